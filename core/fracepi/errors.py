@@ -1,0 +1,31 @@
+"""The errors that the library raises. Each has a stable code and a message that names the cure."""
+
+from typing import ClassVar
+
+
+class FracepiError(Exception):
+    """A well-formed request that cannot be answered."""
+
+    code: ClassVar[str]
+
+
+class TooLargeError(FracepiError):
+    """The request is past one of the limits in `fracepi.limits`."""
+
+    code = "too_large"
+
+
+class UnstableStepError(FracepiError):
+    """The scheme blows up or oscillates. `working_step` is a step at which it does not, if there is one."""
+
+    code = "unstable_step"
+
+    def __init__(self, message: str, working_step: float | None = None) -> None:
+        super().__init__(message)
+        self.working_step = working_step
+
+
+class FitFailedError(FracepiError):
+    """The model could not be solved at any starting point of a calibration."""
+
+    code = "fit_failed"

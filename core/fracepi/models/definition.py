@@ -1,0 +1,91 @@
+"""A model is data: compartments, the flows between them, and the series that it reports."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+RateValues = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A parameter, per day. `period` is the name under which its reciprocal may be given instead."""
+
+    name: str
+    period: str | None = None
+    default: float | None = None
+
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        return (self.period, self.name) if self.period else (self.name,)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Moves rate * `source` a day to `target`, times (weighted sum of `contact_with`) / N if that is given.
+
+    With no `target` it leaves the population. With no `source` it enters it: rate a day, or rate * N if `per_capita`.
+    """
+
+    name: str
+    source: str | None
+    target: str | None
+    rate: str
+    contact_with: Mapping[str, float] = field(default_factory=dict)
+    per_capita: bool = False
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Adds up a flow, at the order of the compartment `order_of`, or as an ordinary integral if there is none."""
+
+    name: str
+    flow: str
+    order_of: str | None
+    starts_at: str | None = None
+    """The entry of `initial` that it starts from, in place of zero."""
+    per_day: str | None = None
+    """The name under which the flow itself is reported."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    compartments: tuple[str, ...]
+    """The first one holds what remains of the population."""
+    rates: tuple[Rate, ...]
+    flows: tuple[Flow, ...]
+    counters: tuple[Counter, ...]
+    raised_rates: bool
+    """Every rate is raised to the order, which all compartments must then share."""
+    fixed_denominator: bool
+    """N is the population as given, not the sum of the compartments."""
+    orders_above_one: bool
+    infectious: str
+    """The compartment whose peak and end describe the epidemic."""
+    r0: Callable[[RateValues], float | None]
+    ifr_percent: Callable[[RateValues], float | None] = lambda _: None
+    dead: str | None = None
+    """The counter of those who have left the population."""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return (*self.compartments, *(counter.name for counter in self.counters))
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        counted = (name for counter in self.counters for name in (counter.per_day, counter.name) if name)
+        return (*self.compartments, *counted)
+
+    @property
+    def peaks(self) -> tuple[str, ...]:
+        return (self.infectious, *(counter.per_day for counter in self.counters if counter.per_day))
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The states that add up to the population, which are also the names that `initial` takes."""
+        return (*self.compartments, self.dead) if self.dead else self.compartments
+
+
+def ratio(numerator: float, denominator: float) -> float | None:
+    """None where the ratio is undefined or unbounded, since no answer may hold NaN or an infinity."""
+    return numerator / denominator if denominator > 1e-150 else None

@@ -1,0 +1,1 @@
+"""Request and result types. Nothing here imports the solvers."""

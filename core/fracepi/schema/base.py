@@ -1,0 +1,123 @@
+"""What all request and result types are built from."""
+
+import datetime as dt
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+)
+
+from fracepi.arrays import Floats
+
+_LARGEST = 1e15
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, serialize_by_alias=True, use_attribute_docstrings=True
+    )
+
+
+class Result(BaseModel):
+    model_config = ConfigDict(
+        allow_inf_nan=False,
+        serialize_by_alias=True,
+        validate_by_name=True,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+class ResultWarning(Result):
+    """Something to know before the result is trusted."""
+
+    code: str
+    message: str
+
+
+class FieldError(ValueError):
+    """Raised by a validator that checks several fields, to point at the one to mend."""
+
+    def __init__(self, path: Iterable[str | int], message: str) -> None:
+        super().__init__(message)
+        self.path = tuple(path)
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not among the known ones."""
+    names = list(known)
+    near = [other for other in names if other.lower() == name.lower()] or difflib.get_close_matches(name, names, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    return f"There is no {what} {name!r}; use one of: {', '.join(names[:30])}.{hint}"
+
+
+def to_json(value: BaseModel) -> bytes:
+    return orjson.dumps(value.model_dump(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+
+
+def day_number(day: float | dt.date, start_date: dt.date | None) -> float:
+    """Days since t = 0."""
+    if not isinstance(day, dt.date):
+        return day
+    if start_date is None:
+        raise ValueError(f"The date {day} needs a start_date to count from. Set start_date, or give a number of days.")
+    return float((day - start_date).days)
+
+
+def nearest_date(t: float, start_date: dt.date | None) -> dt.date | None:
+    return start_date and start_date + dt.timedelta(math.floor(t + 0.5))
+
+
+def _iso_date(value: Any) -> dt.date:
+    # Pydantic alone would also read a number as a Unix time.
+    if type(value) is dt.date:
+        return value
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        try:
+            return dt.date.fromisoformat(value)
+        except ValueError:
+            raise ValueError(f"{value} is not a day of the calendar. Write dates as year-month-day.") from None
+    raise ValueError("Write a date as year-month-day, such as 2020-03-08. A number takes no quotes.")
+
+
+def _finite_array(value: Any) -> Floats:
+    array = np.ascontiguousarray(value, dtype=np.float64)
+    if not np.isfinite(array).all():
+        raise ValueError("An array holds NaN or an infinity.")
+    return array
+
+
+# A union picks its branch by the input's type, so that a mistake gives one error and not one for each branch.
+# Pydantic puts the branch's tag into the error's location; the tags below are dropped from there again.
+NUMBER, OTHER = Tag("<number>"), Tag("<other>")
+
+
+def other_if(*types: type) -> Discriminator:
+    return Discriminator(lambda value: OTHER.tag if isinstance(value, types) else NUMBER.tag)
+
+
+Number = Annotated[float, Field(strict=True, ge=-_LARGEST, le=_LARGEST)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=_LARGEST)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=_LARGEST)]
+Date = Annotated[dt.date, BeforeValidator(_iso_date)]
+Day = Annotated[Annotated[Number, NUMBER] | Annotated[Date, OTHER], other_if(str, dt.date)]
+Array = Annotated[
+    Floats,
+    PlainValidator(_finite_array),
+    PlainSerializer(np.ndarray.tolist, when_used="json"),
+    WithJsonSchema({"type": "array", "items": {"type": "number"}}),
+]

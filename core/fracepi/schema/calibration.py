@@ -1,0 +1,85 @@
+"""The request and the result of a calibration."""
+
+import datetime as dt
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fracepi import limits
+from fracepi.fitting import counts, variables
+from fracepi.schema.base import Array, Day, Request, Result, ResultWarning
+from fracepi.schema.data import Data, Observation
+from fracepi.schema.scenario import OpenScenario, Scenario
+from fracepi.schema.simulation import SolverReport, Summary
+
+Method = Literal["trust_region", "bfgs"]
+
+
+class CalibrationRequest(Request):
+    """Asks for the parameters at which a scenario comes closest to the counts."""
+
+    scenario: OpenScenario
+    """Its values are the first guess. A `days` past the data projects the summaries and leaves the loss as it is."""
+    data: Data
+    observe: Annotated[list[Observation], Field(min_length=1, max_length=limits.MAX_OBSERVED)]
+    free: Annotated[dict[str, Annotated[list[Day | None], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+    """`[lower, upper]` by name, with `null` for no bound. `beta` frees every piece, `beta.1` one, and `beta.1.from`
+    its day. `initial.E` frees a compartment's first value, `order` the order, and `order.S` one compartment's."""
+    loss: Literal["least_squares"] = "least_squares"
+    """`least_squares` is the sum of the squared residuals."""
+    method: Method | None = None
+    """`trust_region` least squares is the default. `bfgs` is the quasi-Newton method of Santos et al., with bounds."""
+    starts: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_STARTS)] = 16
+    """How many searches to run: one from the first guess, and the others from points spread between the bounds."""
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    """The same request and seed give the same result."""
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        observed = counts.observed(self.scenario, self.data, self.observe)
+        variables.resolve(self.scenario, self.free, counts.last_day(observed))
+        return self
+
+
+class Fitted(Result):
+    parameters: dict[str, float]
+    """The free values alone, by name. A change day is in days since `start_date`."""
+    loss: float
+    summary: Summary
+
+
+class Fit(Result):
+    """The counts of one observation beside the fitted model."""
+
+    series: str
+    dates: list[dt.date]
+    observed: Array
+    model: Array
+    rmse: float
+
+
+class SearchReport(Result):
+    method: Method
+    starts: int
+    evaluations: int
+    """Trial points at which the model was solved."""
+    failed_evaluations: int
+    """Those among them at which the solver failed, and which counted as bad points."""
+
+
+class Calibration(Fitted):
+    scenario: Scenario
+    """The fitted scenario, which a simulation takes as it is."""
+    fit: list[Fit]
+    """In the order of `observe`."""
+    solutions: list[Fitted]
+    """The distinct optima, best first."""
+    alternatives: list[Fitted]
+    """Fits nearly as good as the best, each with one parameter pushed as far from its best value as that allows.
+    Empty where the data pin every parameter down."""
+    classical: Fitted | None
+    """Where an order was free: the best fit with all orders at 1."""
+    solver: SolverReport
+    """How `loss` and `fit` were computed."""
+    search: SearchReport
+    warnings: list[ResultWarning]

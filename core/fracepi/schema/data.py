@@ -1,0 +1,65 @@
+"""Reported counts, and what in the model they are counts of."""
+
+import datetime as dt
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fracepi import limits
+from fracepi.schema.base import NUMBER, OTHER, Date, FieldError, Number, Positive, Request, other_if
+
+POPULATION = "population"
+"""As a column to be weighted, the scenario's population."""
+
+
+class Data(Request):
+    """A table of counts, with one row a date."""
+
+    dates: Annotated[list[Date], Field(min_length=1, max_length=limits.MAX_DAYS)]
+    columns: Annotated[dict[str, list[Number | None]], Field(min_length=1)]
+    """One value for each date. A missing count is `null`, never 0."""
+    first: Date | None = Field(None, alias="from")
+    """Rows before this date are not used."""
+    last: Date | None = Field(None, alias="to")
+    """Rows after this date are not used."""
+
+    def rows(self) -> list[int]:
+        """The rows between `from` and `to`, oldest first."""
+        first, last = self.first or dt.date.min, self.last or dt.date.max
+        return sorted((i for i, date in enumerate(self.dates) if first <= date <= last), key=self.dates.__getitem__)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, values in self.columns.items():
+            if len(values) != len(self.dates):
+                raise FieldError(
+                    ["columns", name],
+                    f"There are {len(self.dates)} dates but {len(values)} values. Write null for a missing count.",
+                )
+        date, times = Counter(self.dates).most_common(1)[0]
+        if times > 1:
+            raise FieldError(["dates"], f"{date} appears {times} times. Give each date one row.")
+        if not self.rows():
+            raise FieldError(
+                ["from" if self.first else "to"],
+                f"No row lies between from and to. The dates run from {min(self.dates)} to {max(self.dates)}.",
+            )
+        return self
+
+
+class Observation(Request):
+    """Ties a column of the data to a series of the model."""
+
+    series: str
+    column: Annotated[Annotated[str, NUMBER] | Annotated[dict[str, Number], Field(min_length=1), OTHER], other_if(dict)]
+    """A name, or weights to add up, such as `{"population": 1, "confirmed": -1}`. `population` is the scenario's."""
+    kind: Literal["cumulative", "level", "new"]
+    """`cumulative`: the total so far. `level`: how many there are on that day. `new`: the count over the
+    `period_days` that end on that date, compared with the increase of a cumulative series."""
+    period_days: Positive | None = None
+    """For `new` counts. Defaults to the spacing of the dates, if that is even."""
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return self.column if isinstance(self.column, dict) else {self.column: 1.0}

@@ -1,0 +1,38 @@
+"""Pydantic's errors in plain words, each with a JSON pointer into the request."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fracepi.schema.base import NUMBER, OTHER, FieldError, Result
+
+_MOST = 50
+_WORDS = {
+    "missing": "This is required. Add it.",
+    "extra_forbidden": "There is no such field. Check its spelling against /docs, or remove it.",
+    "float_type": "Give a number, without quotes.",
+    "int_type": "Give a whole number, without quotes or a decimal point.",
+    "model_type": "Give a JSON object.",
+    "model_attributes_type": "Give a JSON object.",
+    "dict_type": "Give a JSON object.",
+    "list_type": "Give a JSON array.",
+}
+
+
+class Mistake(Result):
+    pointer: str
+    """Where it is in the request, as a JSON pointer (RFC 6901)."""
+    detail: str
+
+
+def mistakes(errors: Sequence[Mapping[str, Any]]) -> list[Mistake]:
+    """From the `errors()` of a `ValidationError`."""
+    return [_mistake(error) for error in errors[:_MOST]]
+
+
+def _mistake(error: Mapping[str, Any]) -> Mistake:
+    path = [part for part in error["loc"] if part not in (NUMBER.tag, OTHER.tag)]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, FieldError):
+        path += cause.path
+    pointer = "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
+    return Mistake(pointer=pointer, detail=str(cause) if cause else _WORDS.get(error["type"], f"{error['msg']}."))

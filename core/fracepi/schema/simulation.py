@@ -1,0 +1,57 @@
+"""The result of a simulation."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from fracepi.schema.base import Array, Result, ResultWarning
+from fracepi.schema.scenario import Scenario
+
+
+class Moment(Result):
+    t: float
+    date: dt.date | None
+    """The nearest day, where the scenario has a `start_date`."""
+
+
+class Peak(Moment):
+    value: float
+
+
+class PieceSummary(Result):
+    """One stretch between changes of any rate."""
+
+    start: float = Field(alias="from")
+    r0: float | None
+    """The basic reproduction number. Null where nobody ever leaves an infected compartment."""
+    ifr_percent: float | None
+    """The infection fatality rate. Null where the model has none."""
+
+
+class Summary(Result):
+    pieces: list[PieceSummary]
+    peaks: dict[str, Peak]
+    """The maxima on the solver's own grid, whatever `output_step` is."""
+    end: Moment | None
+    """The first time after the peak at which fewer than one person is infectious, if that comes within `days`."""
+    toll: dict[str, float]
+    """`D` and `integrated_deaths` on the last day. Empty for a model without deaths."""
+
+
+class SolverReport(Result):
+    method: Literal["abm", "gmmp"]
+    step: float
+    error_estimate: float
+    """The largest error in any series, as a share of that series' peak, estimated from runs at other steps."""
+
+
+class Simulation(Result):
+    scenario: Scenario
+    """The request, with every default filled in."""
+    t: Array
+    dates: list[dt.date] | None
+    series: dict[str, Array]
+    summary: Summary
+    solver: SolverReport
+    warnings: list[ResultWarning]
