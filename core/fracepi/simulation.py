@@ -1,0 +1,73 @@
+"""From a scenario to its series, summary and warnings."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fracepi import limits, summary
+from fracepi.arrays import Floats
+from fracepi.errors import TooLargeError
+from fracepi.schema.scenario import Scenario
+from fracepi.schema.simulation import Simulation, SolverReport
+from fracepi.solvers import accuracy
+from fracepi.solvers.system import System
+
+
+def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
+    """Solves a scenario.
+
+    Raises pydantic's `ValidationError` for a malformed one, and a `FracepiError` for one that cannot be solved.
+    """
+    scenario = Scenario.model_validate(scenario)
+    check_size(scenario)
+    days = scenario.day(scenario.days)
+    times = _output_times(days, scenario.output_step)
+    system = System(scenario)
+    solution = accuracy.solve(system, system.numbers, scenario.solver, times)
+    return Simulation(
+        scenario=scenario,
+        t=times,
+        dates=_dates(times, scenario.start_date),
+        series=solution.series,
+        summary=summary.summarise(system, system.numbers, solution, days, scenario.start_date),
+        solver=SolverReport(method=scenario.solver.method, step=solution.step, error_estimate=solution.error_estimate),
+        warnings=summary.warnings(system, system.numbers, solution, days, scenario.solver),
+    )
+
+
+def warm_up() -> None:
+    """Loads the kernel from its cache on disk, or compiles it. Otherwise the first simulation waits for that."""
+    simulate({"model": "sir", "population": 1, "days": 1, "parameters": {"beta": 0, "gamma": 0}})
+
+
+def check_size(scenario: Scenario) -> None:
+    days, step = scenario.day(scenario.days), scenario.solver.step
+    if days > limits.MAX_DAYS:
+        raise TooLargeError(f"A run may last {limits.MAX_DAYS:,} days, and this one has {days:g}. Give fewer days.")
+    if step is not None and days > step * limits.MAX_STEPS:
+        raise TooLargeError(
+            f"A run may take {limits.MAX_STEPS:,} steps, and {days:g} days at step {step:g} need more. "
+            f"Give a step above {days / limits.MAX_STEPS:g}, or leave it out and one is chosen."
+        )
+    if days > scenario.output_step * (limits.MAX_ROWS - 1):
+        raise TooLargeError(
+            f"An answer may have {limits.MAX_ROWS:,} rows, and {days:g} days at output_step {scenario.output_step:g} "
+            "need more. Give a larger output_step; peaks come from the solver's own grid whatever it is."
+        )
+
+
+def _output_times(days: float, output_step: float) -> Floats:
+    before_the_last = max(1, math.ceil(days / output_step - 1e-9))
+    # Rounded, so that the third multiple of 0.1 reads 0.3.
+    digits = 10 - math.floor(math.log10(min(output_step, 1)))
+    return np.append(np.round(np.arange(before_the_last) * output_step, digits), days)
+
+
+def _dates(times: Floats, start_date: dt.date | None) -> list[dt.date] | None:
+    if start_date is None:
+        return None
+    dates: list[dt.date] = (np.datetime64(start_date) + np.floor(times + 0.5).astype("timedelta64[D]")).tolist()
+    return dates

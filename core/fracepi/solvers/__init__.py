@@ -1,0 +1,1 @@
+"""The time-stepping engine. docs/solvers.md explains the method."""

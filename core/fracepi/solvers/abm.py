@@ -1,0 +1,38 @@
+"""The Adams-Bashforth-Moulton scheme, with one predictor and one corrector pass.
+
+The predictor integrates a slope that is constant over each step against t^(v-1) / Gamma(v), and the corrector one
+that is linear. docs/solvers.md has the formulas: those in the appendix of Santos et al. (2021) are misprinted.
+"""
+
+import math
+
+import numpy as np
+
+from fracepi.solvers.jit import compiled
+from fracepi.solvers.quadrature import Nodes, Weights, mixture
+
+
+def convergence_order(order: float) -> float:
+    return min(2.0, 1.0 + order)
+
+
+@compiled
+def weights(nodes: Nodes, order: float) -> tuple[Weights, Weights, Weights]:
+    """The predictor's weights, the corrector's, and the part of the corrector's that comes from the step before.
+
+    That part is all that the predicted slope has. It is also what to take back where the slope jumps, or begins.
+    """
+    count = len(nodes.rate)
+    box, hat, ramp = np.ones(count), np.ones(count), np.full(count, 0.5)
+    for k in range(1, count):
+        s = nodes.rate[k]
+        box[k] = -math.expm1(-s) / s
+        hat[k] = box[k] ** 2
+        ramp[k] = (1 - box[k]) / s if s > 1e-3 else 1 / 2 - s / 6 + s**2 / 24 - s**3 / 120
+    once, twice = 1 / math.gamma(order + 1), 1 / math.gamma(order + 2)
+    doubled = math.expm1(order * math.log(2))
+    return (
+        mixture(nodes, order, box, once, once * doubled),
+        mixture(nodes, order, hat, twice * 2 * doubled, twice * (3 ** (order + 1) - 3 - 4 * doubled)),
+        mixture(nodes, order, ramp, twice, twice * (2 * doubled - order)),
+    )

@@ -1,0 +1,103 @@
+"""Eight floats side by side, as a value in compiled code.
+
+The kernel's loops are a few vectors long, too short for the compiler's own vectoriser to pay off. LLVM maps this
+type onto whatever registers the processor has. Nothing checks bounds: a row's length must be a multiple of `LANES`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from fracepi.arrays import Floats
+from fracepi.solvers.jit import compiled
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _instruction(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
+    return signature, lambda _context, builder, _signature, arguments: emit(builder, *arguments)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, view, [row, column]), _VECTOR.as_pointer())
+
+
+def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """array[row, column : column + LANES]"""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=8, typ=_VECTOR)
+
+    return _lanes(array, types.intp, types.intp), emit
+
+
+def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """array[row, column : column + LANES] = value"""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, array, *arguments[:3]), align=8)
+
+    return types.void(array, types.intp, types.intp, _lanes), emit
+
+
+def _spread(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def emit(builder: Any, number: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES))
+
+    return _instruction(_lanes(types.float64), emit)
+
+
+def _if_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane: `then` if left > right, else `otherwise`."""
+    return _instruction(
+        _lanes(_lanes, _lanes, _lanes, _lanes),
+        lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered(">", a, b), yes, no),
+    )
+
+
+load, store, spread, if_above = map(intrinsic, (_load, _store, _spread, _if_above))
+
+
+def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        # "contract" lets a product and a sum fuse into one instruction.
+        return _instruction(
+            _lanes(_lanes, _lanes), lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
+        )
+
+    instruction = intrinsic(apply)
+    overload(operation)(lambda a, b: (lambda a, b: instruction(a, b)) if a == b == _lanes else None)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+@compiled
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """A table whose rows start on a cache line, so that no load or store straddles two."""
+    room = np.zeros(rows * columns + LANES)
+    skip = -(np.int64(room.ctypes.data) // 8) % LANES
+    return room[skip : skip + rows * columns].reshape((rows, columns))

@@ -1,0 +1,71 @@
+"""Where each value of a scenario stands in a flat vector of numbers, and how compiled code reads them from there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Flags, Floats, Integers
+from fracepi.solvers.jit import compiled
+
+
+class Layout(NamedTuple):
+    """The integer arrays hold places in the vector, apart from `first_piece`."""
+
+    population: float
+    fixed_denominator: bool
+    raised_rates: bool
+    orders: Integers
+    """[state]"""
+    initial: Integers
+    """[state]. The first state holds what remains of the population instead."""
+    taken: Integers
+    """The initial values that the population must cover."""
+    piece_values: Integers
+    """[piece], for the pieces of all rates in turn."""
+    piece_starts: Integers
+    first_piece: Integers
+    """[rate]: where its pieces begin. One more entry closes the last rate."""
+    is_period: Flags
+    """[rate]"""
+
+
+@compiled
+def gather(numbers: Floats, places: Integers) -> Floats:
+    values = np.empty(len(places))
+    for index in range(len(places)):
+        values[index] = numbers[places[index]]
+    return values
+
+
+@compiled
+def remainder(layout: Layout, numbers: Floats) -> float:
+    people = layout.population
+    for place in layout.taken:
+        people -= numbers[place]
+    return people
+
+
+@compiled
+def is_possible(layout: Layout, numbers: Floats) -> bool:
+    """False for numbers that no scenario could hold: pieces out of order, or more people than the population."""
+    for rate in range(len(layout.is_period)):
+        for piece in range(layout.first_piece[rate] + 1, layout.first_piece[rate + 1]):
+            if not numbers[layout.piece_starts[piece]] > numbers[layout.piece_starts[piece - 1]]:
+                return False
+    return remainder(layout, numbers) >= -1e-12 * layout.population
+
+
+@compiled
+def rates_from(layout: Layout, numbers: Floats, start: float, days: float, rates: Floats) -> float:
+    """Fills in the rates that hold from `start`, as they enter the equations. Returns the day until which they do."""
+    stop = days
+    for rate in range(len(rates)):
+        piece, last = layout.first_piece[rate], layout.first_piece[rate + 1] - 1
+        while piece < last and numbers[layout.piece_starts[piece + 1]] <= start:
+            piece += 1
+        if piece < last:
+            stop = min(stop, numbers[layout.piece_starts[piece + 1]])
+        value = numbers[layout.piece_values[piece]]
+        value = 1 / value if layout.is_period[rate] else value
+        rates[rate] = value ** numbers[layout.orders[0]] if layout.raised_rates else value
+    return stop

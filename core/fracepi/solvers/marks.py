@@ -1,0 +1,67 @@
+"""What is noted of each column of the solver's grid as it goes by, since the grid itself is not kept."""
+
+import math
+
+from fracepi.arrays import Floats
+from fracepi.solvers.jit import compiled
+from fracepi.solvers.lanes import LANES, if_above, load, spread, store
+
+HIGH, LOW, HIGH_TIME, LOW_TIME, END_TIME, FALL, FALL_TIME, ZIGZAG, _LAST, _LAST_CHANGE, _TURNS = range(11)
+"""END_TIME is the first time since HIGH_TIME at which the value is below 1. FALL is the largest drop from an earlier
+high, which stood at FALL_TIME. ZIGZAG is the largest number of steps in a row that each turned back."""
+COUNT = 11
+
+# A turn counts only if it is larger than rounding can make it.
+_TURN_OF_VALUE, _TURN_OF_HIGH = 1e-6, 1e-9
+_OSCILLATING = 4
+"""Steps in a row that each turn back."""
+_TOO_NEGATIVE = 1e-4
+"""As a share of the compartment's peak."""
+
+
+@compiled
+def clear(marks: Floats) -> None:
+    marks.fill(0.0)
+    marks[HIGH].fill(-math.inf)
+    marks[LOW].fill(math.inf)
+
+
+@compiled
+def take(marks: Floats, grid: Floats, first: int, last: int, start: float, step: float) -> None:
+    """Takes in the rows `first` to `last`, of which row 0 would be at time `start`."""
+    zero, one, never = spread(0.0), spread(1.0), spread(math.inf)
+    for at in range(0, grid.shape[1], LANES):
+        high, high_time = load(marks, HIGH, at), load(marks, HIGH_TIME, at)
+        low, low_time = load(marks, LOW, at), load(marks, LOW_TIME, at)
+        fall, fall_time = load(marks, FALL, at), load(marks, FALL_TIME, at)
+        end_time, zigzag, turns = load(marks, END_TIME, at), load(marks, ZIGZAG, at), load(marks, _TURNS, at)
+        previous, previous_change = load(marks, _LAST, at), load(marks, _LAST_CHANGE, at)
+        for row in range(first, last + 1):
+            value, now = load(grid, row, at), spread(start + row * step)
+            end_time = if_above(value, high, never, end_time)
+            end_time = if_above(end_time, now, if_above(one, value, now, end_time), end_time)
+            high_time, high = if_above(value, high, now, high_time), if_above(value, high, value, high)
+            low_time, low = if_above(low, value, now, low_time), if_above(low, value, value, low)
+            drop = high - value
+            fall_time, fall = if_above(drop, fall, high_time, fall_time), if_above(drop, fall, drop, fall)
+            change, noise = value - previous, spread(_TURN_OF_VALUE) * value + spread(_TURN_OF_HIGH) * high
+            turns = if_above(zero, change * previous_change + noise * noise, turns + one, zero)
+            zigzag = if_above(turns, zigzag, turns, zigzag)
+            previous, previous_change = value, change
+        noted = (high, low, high_time, low_time, end_time, fall, fall_time, zigzag, previous, previous_change, turns)
+        for mark in range(COUNT):
+            store(marks, mark, at, noted[mark])
+
+
+@compiled
+def look_stable(marks: Floats, compartments: int, orders: Floats) -> bool:
+    # With no order above 1 the equations keep every compartment at or above zero, so the fault would be the step's.
+    stays_positive = True
+    for order in orders:
+        stays_positive &= order <= 1
+    for column in range(compartments):
+        if marks[ZIGZAG, column] >= _OSCILLATING:
+            return False
+        if stays_positive and marks[LOW, column] < -_TOO_NEGATIVE * marks[HIGH, column]:
+            return False
+    return True
