@@ -1,0 +1,25 @@
+"""Fractional-order (Caputo) epidemic models: `simulate` a scenario, or `calibrate` one to reported counts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fracepi.errors import FracepiError
+from fracepi.schema.calibration import Calibration, CalibrationRequest
+from fracepi.schema.scenario import Scenario
+from fracepi.schema.simulation import Simulation
+
+if TYPE_CHECKING:
+    from fracepi.fitting.calibration import calibrate
+    from fracepi.simulation import simulate
+
+__all__ = ["Calibration", "CalibrationRequest", "FracepiError", "Scenario", "Simulation", "calibrate", "simulate"]
+
+# Numba and SciPy take a second to import, which a program that needs only the types should not pay.
+_ON_FIRST_USE = {"simulate": "fracepi.simulation", "calibrate": "fracepi.fitting.calibration"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module 'fracepi' has no attribute {name!r}")
+        return getattr(import_module(_ON_FIRST_USE[name]), name)

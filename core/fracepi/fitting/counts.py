@@ -1,0 +1,120 @@
+"""From a table of data to the counts that the model is compared with."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.models.definition import Model
+from fracepi.schema.base import FieldError, ResultWarning, unknown
+from fracepi.schema.data import POPULATION, Data, Observation
+from fracepi.schema.scenario import OpenScenario
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Each value is compared with the series at `t`, less the series at `since` if there is one."""
+
+    series: str
+    dates: list[dt.date]
+    t: Floats
+    since: Floats | None
+    values: Floats
+    warnings: list[ResultWarning]
+
+
+def last_day(observed: Sequence[Counts]) -> float:
+    return max(float(counts.t[-1]) for counts in observed)
+
+
+def observed(scenario: OpenScenario, data: Data, observe: Sequence[Observation]) -> list[Counts]:
+    """Raises a `FieldError` that points into the calibration request where its parts do not agree."""
+    if scenario.start_date is None:
+        raise FieldError(["scenario", "start_date"], "Set start_date, the date of day 0, to place the data in time.")
+    found = [_counts(scenario, data, observation, ("observe", index)) for index, observation in enumerate(observe)]
+    first, last = min(found, key=lambda counts: counts.t[0]), last_day(found)
+    if first.t[0] < 0:
+        raise FieldError(
+            ["data", "dates"],
+            f"The counts begin on {first.dates[0]}, before start_date. "
+            f'Add "from": "{scenario.start_date}" to data, or start the scenario earlier.',
+        )
+    if last == 0:
+        raise FieldError(["data", "dates"], "No count is dated after start_date, so there is nothing to fit. Add some.")
+    if scenario.days is not None and scenario.day(scenario.days) < last:
+        raise FieldError(
+            ["scenario", "days"],
+            f'The data run to day {last:g}, past days. Leave days out, or cut the data short with "to".',
+        )
+    return found
+
+
+def _counts(scenario: OpenScenario, data: Data, observation: Observation, path: tuple[str, int]) -> Counts:
+    _check_series(scenario.definition, observation, path)
+    rows = data.rows()
+    dates = np.array([data.dates[row] for row in rows], dtype=object)
+    t = np.array([scenario.day(date) for date in dates])
+    values = np.zeros(len(rows))
+    for name, weight in observation.weights.items():
+        if name == POPULATION and isinstance(observation.column, dict):
+            values += weight * scenario.population
+        elif name in data.columns:
+            values += weight * np.array(data.columns[name], dtype=np.float64)[rows]
+        else:
+            raise FieldError([*path, "column"], unknown("column", name, data.columns))
+
+    used, since, warnings = ~np.isnan(values), None, []
+    if observation.kind == "new":
+        since = t - (observation.period_days or _spacing(t, t[used], path))
+        too_early = used & (t >= 0) & (since < 0)
+        used &= ~too_early
+        if too_early.any():
+            warnings.append(left_out(observation.series, dates[too_early].tolist(), "their periods begin before day 0"))
+    elif observation.period_days is not None:
+        raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
+    if not used.any():
+        raise FieldError([*path, "column"], "This column has no count to fit between the dates in use. Widen them.")
+    return Counts(
+        observation.series,
+        dates[used].tolist(),
+        t[used],
+        None if since is None else since[used],
+        values[used],
+        warnings,
+    )
+
+
+def left_out(series: str, dates: Sequence[dt.date], reason: str) -> ResultWarning:
+    message = f"Counts of {series} were left out, because {reason}: {', '.join(map(str, dates))}."
+    return ResultWarning(code="counts_left_out", message=message)
+
+
+def _check_series(model: Model, observation: Observation, path: tuple[str, int]) -> None:
+    if observation.series not in model.series:
+        raise FieldError([*path, "series"], unknown(f"{model.name} series", observation.series, model.series))
+    passed_on = {flow.source for flow in model.flows if flow.target}
+    totals = [name for name in model.states if name not in passed_on]
+    if observation.kind != "level" and observation.series not in totals:
+        raise FieldError(
+            [*path, "kind"],
+            f'{observation.series} is no running total. Use the kind "level", or one of {", ".join(totals)}.',
+        )
+
+
+def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str, int]) -> float:
+    spacings = np.unique(np.diff(all_rows))
+    if len(spacings) != 1:
+        raise FieldError(
+            [*path, "period_days"],
+            "The dates are not evenly spaced. Set period_days to the days that each count covers.",
+        )
+    # Weekly counts in a daily table would otherwise pass for the counts of single days.
+    if len(with_counts) > 2 and (closest := np.diff(with_counts).min()) > spacings[0]:
+        raise FieldError(
+            [*path, "period_days"],
+            f"The dates are {spacings[0]:g} apart, but this column's counts at least {closest:g}. "
+            "Set period_days to the days that each count covers.",
+        )
+    return float(spacings[0])

@@ -1,0 +1,51 @@
+"""How far each parameter can move while the fit stays nearly as good: a coarse profile of the loss.
+
+Several starts that agree prove little, since they may all slide to one end of a flat valley. So each parameter in turn
+is held away from its best value, at doubling distances, while the others are fitted again.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracepi.fitting.search import Optimum, Search
+from fracepi.fitting.space import Space
+from fracepi.progress import Progress, each
+
+_DISTANCES = (1, 2, 4, 8, 16)
+"""In noticeable differences."""
+
+
+def furthest_alternatives(search: Search, best: Optimum, progress: Progress) -> list[Optimum]:
+    """For each parameter and direction, the furthest nearly equal fit that differs noticeably, if there is one."""
+    space, slack = search.objective.space, search.objective.slack(best.loss)
+    # The walk is made at a coarser step, against the best fit at that step, so that the step's own error cancels.
+    centre = search.coarsened(best, lambda _: progress(0))
+    found = []
+    for (index, direction), report in each([(i, sign) for i in range(len(space.names)) for sign in (-1, 1)], progress):
+        path = [centre]
+        for distance in _DISTANCES:
+            start = path[-1].point.copy()
+            target = best.point[index] + direction * distance * space.noticeable[index]
+            start[index] = np.clip(target, 0, space.upper[index])
+            if abs(start[index] - path[-1].point[index]) < 0.5 * space.noticeable[index]:
+                break
+            trial = search.descend(start, centre.step, report, held=index)
+            if trial.loss > centre.loss + slack:
+                break
+            path.append(trial)
+        for reached in reversed(path[1:]):
+            settled = search.settled(search.descend(reached.point, best.step, report, held=index))
+            if settled and settled.loss <= best.loss + slack:
+                found.append(settled)
+                break
+    return sorted(found, key=lambda optimum: optimum.loss)
+
+
+def disagreements(space: Space, nearly_equal: Sequence[Optimum]) -> dict[str, tuple[float, float]]:
+    """The range of each parameter on which these fits differ noticeably."""
+    points = np.array([optimum.point for optimum in nearly_equal])
+    lowest, highest = points.min(axis=0), points.max(axis=0)
+    ranges = zip(space.values(lowest).tolist(), space.values(highest).tolist(), strict=True)
+    differs = highest - lowest >= 0.999 * space.noticeable
+    return {name: span for name, span, noticeable in zip(space.names, ranges, differs, strict=True) if noticeable}
