@@ -1,0 +1,87 @@
+"""The Celery worker."""
+
+import contextlib
+import ctypes
+import logging
+import multiprocessing
+import os
+import socket
+from typing import Any
+
+from celery import bootsteps, signals
+from redis import RedisError
+from threadpoolctl import threadpool_limits
+
+from fracepi.simulation import warm_up
+from fracepi_worker.queue import TASK, Queue, celery_app
+from fracepi_worker.runner import run_job
+
+_UPKEEP_SECONDS = 1.0
+
+logger = logging.getLogger(__name__)
+
+
+def _upkeep_step(queue: Queue, name: str) -> type:
+    def upkeep() -> None:
+        try:
+            queue.store.announce_worker(name)
+            queue.recover()
+        except RedisError as error:
+            logger.warning("The store does not answer: %s", error)
+
+    class Upkeep(bootsteps.StartStopStep):
+        """While the worker is taking messages, says that it is alive and requeues what others have lost."""
+
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        timer: Any = None
+
+        def start(self, parent: Any) -> None:
+            upkeep()
+            self.timer = parent.timer.call_repeatedly(_UPKEEP_SECONDS, upkeep)
+
+        def stop(self, parent: Any) -> None:
+            if self.timer:
+                self.timer.cancel()
+            with contextlib.suppress(RedisError):
+                queue.store.retire_worker(name)
+
+        shutdown = stop
+
+    return Upkeep
+
+
+def run_worker(redis_url: str, slots: int) -> int:
+    """Runs up to `slots` jobs at a time until SIGTERM or SIGINT, and returns the exit code."""
+    # The children inherit both. One BLAS thread also keeps results the same whatever the number of cores.
+    threadpool_limits(1)
+    warm_up()
+
+    queue, app = Queue(redis_url), celery_app(redis_url)
+    name = f"fracepi-{os.getpid()}@{socket.gethostname()}"
+    stopping = multiprocessing.RawValue(ctypes.c_bool)
+
+    @app.task(name=TASK)
+    def run(job_id: str) -> None:
+        run_job(queue, job_id, lambda: bool(stopping.value))
+
+    def note_shutdown(**_: Any) -> None:
+        stopping.value = True
+
+    signals.worker_shutting_down.connect(note_shutdown, weak=False)
+    # With a receiver here, Celery leaves logging as the caller has set it up.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    app.steps["consumer"].add(_upkeep_step(queue, name))
+    app.set_default()
+    app.set_current()
+    worker: Any = app.Worker(
+        hostname=name,
+        concurrency=slots,
+        pool="prefork",
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
