@@ -1,0 +1,3 @@
+from fracepi_service.cli import main
+
+main(prog_name="fracepi")

@@ -1,0 +1,15 @@
+"""The requests in `examples/`, for the OpenAPI document. Each folder there is named for the route that takes them."""
+
+import json
+from pathlib import Path
+
+from fastapi.openapi.models import Example
+
+# A wheel carries the folder inside this package. A checkout has it at the top.
+_PACKAGED = Path(__file__).with_name("example_requests")
+_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "examples"
+
+
+def of(route: str) -> dict[str, Example]:
+    paths = sorted((_FOLDER / route).glob("*.json"), key=lambda path: path.stem)
+    return {path.stem: Example(summary=path.stem, value=json.loads(path.read_bytes())) for path in paths}

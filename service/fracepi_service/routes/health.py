@@ -1,0 +1,32 @@
+"""Whether the service is alive, and whether it is ready for work."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+
+from fracepi.schema.base import Result
+from fracepi_service.context import Shared
+from fracepi_service.problems import RETRY_SOON, ProblemError, documented
+
+router = APIRouter(tags=["Health"])
+
+
+class Health(Result):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/healthz")
+async def check_alive() -> Health:
+    """The process is alive."""
+    return Health()
+
+
+@router.get("/readyz", responses=documented(503))
+def check_ready(shared: Shared) -> Health:
+    """The solver is warm, the store answers, and a worker is up."""
+    if not shared.warm.is_set():
+        raise ProblemError(503, "not_ready", "The solver is still being loaded. Try again shortly.", headers=RETRY_SOON)
+    if not shared.queue.store.live_workers():
+        detail = "No worker is up. Wait for one, or start one with `fracepi worker`."
+        raise ProblemError(503, "not_ready", detail, headers=RETRY_SOON)
+    return Health()
