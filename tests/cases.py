@@ -1,0 +1,84 @@
+"""Requests that several tests start from."""
+
+import datetime as dt
+import json
+from pathlib import Path
+
+import numpy as np
+
+import fracepi
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def example(name, **changes):
+    (path,) = (ROOT / "examples").glob(f"*/{name}.json")
+    return json.loads(path.read_text()) | changes
+
+
+def validation(**changes):
+    """The validation case of Santos et al., with the step left to the solver."""
+    return example("santos-validation", solver={}) | changes
+
+
+def with_parameters(scenario, **parameters):
+    return scenario | {"parameters": scenario["parameters"] | parameters}
+
+
+def pieces(*pairs):
+    return [{"from": start, "value": value} for start, value in pairs]
+
+
+def sir(**changes):
+    scenario = {"model": "sir", "population": 1e6, "days": 30, "initial": {"I": 1000}}
+    return scenario | {"parameters": {"beta": 0.3, "gamma": 0.1}} | changes
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def worst_error(series, truth):
+    """As a share of each series' peak."""
+    return max(np.abs(series[name] - exact).max() / max(np.abs(exact).max(), 1e-300) for name, exact in truth.items())
+
+
+def outbreak(**changes):
+    return {
+        "model": "seir",
+        "population": 1e6,
+        "start_date": "2024-01-01",
+        "days": 120,
+        "order": 0.85,
+        "parameters": {"beta": pieces((0, 0.7), (30, 0.3)), "incubation_days": 4, "infectious_days": 6, "alpha": 0.002},
+        "initial": {"E": 200, "I": 50},
+    } | changes
+
+
+def synthetic_data(truth, every=3):
+    """Every series of a finely solved scenario, as the columns of a calibration's data."""
+    exact = fracepi.simulate(truth | {"output_step": every, "solver": {"tolerance": 1e-6}})
+    return {
+        "dates": [str(date) for date in exact.dates[1:]],
+        "columns": {name: values[1:].tolist() for name, values in exact.series.items()},
+    }
+
+
+def fit_request(free, *, guess=None, truth=None, series="D", kind="cumulative", **more):
+    """A fit to synthetic counts without noise."""
+    truth = truth or outbreak()
+    observe = [{"series": series, "column": series, "kind": kind}]
+    request = {"scenario": guess or truth, "data": synthetic_data(truth), "observe": observe, "free": free, "starts": 3}
+    return request | more
+
+
+def slow_fit():
+    """Takes minutes, so that a test can act while it runs."""
+    request = example("synthetic-weekly-deaths", starts=64)
+    request["scenario"]["solver"] = {"step": 0.002}
+    return request
+
+
+def date(day, start="2024-01-01"):
+    return str(dt.date.fromisoformat(start) + dt.timedelta(day))

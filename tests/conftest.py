@@ -1,0 +1,29 @@
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from fracepi.simulation import warm_up
+from tests.processes import Processes
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_once():
+    """So that the processes that tests start find the kernel in its cache."""
+    warm_up()
+    threadpool_limits(1)
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """A client of one `fracepi serve`, for the tests that leave it running."""
+    with Processes(tmp_path_factory.mktemp("service")) as started:
+        yield started.serve()[1]
