@@ -15,7 +15,11 @@ class TooLargeError(FracepiError):
     code = "too_large"
 
 
-class UnstableStepError(FracepiError):
+class SolverError(FracepiError):
+    """The scenario cannot be solved as asked. To a fit, that is a bad point."""
+
+
+class UnstableStepError(SolverError):
     """The scheme blows up or oscillates. `working_step` is a step at which it does not, if there is one."""
 
     code = "unstable_step"
@@ -23,6 +27,22 @@ class UnstableStepError(FracepiError):
     def __init__(self, message: str, working_step: float | None = None) -> None:
         super().__init__(message)
         self.working_step = working_step
+
+
+class SeriesDivergedError(SolverError):
+    """The series cannot be trusted after `last_good_day`."""
+
+    code = "series_diverged"
+
+    def __init__(self, message: str, last_good_day: float) -> None:
+        super().__init__(message)
+        self.last_good_day = last_good_day
+
+
+class UnboundedSolutionError(SolverError):
+    """The equations themselves run away, so no step helps."""
+
+    code = "unbounded_solution"
 
 
 class FitFailedError(FracepiError):

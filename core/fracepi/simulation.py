@@ -11,8 +11,8 @@ from fracepi import limits, summary
 from fracepi.arrays import Floats
 from fracepi.errors import TooLargeError
 from fracepi.schema.scenario import Scenario
-from fracepi.schema.simulation import Simulation, SolverReport
-from fracepi.solvers import accuracy
+from fracepi.schema.simulation import Simulation
+from fracepi.solvers.methods import solve
 from fracepi.solvers.system import System
 
 
@@ -24,23 +24,25 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
     scenario = Scenario.model_validate(scenario)
     check_size(scenario)
     days = scenario.day(scenario.days)
-    times = _output_times(days, scenario.output_step)
+    times = output_times(days, scenario.output_step)
     system = System(scenario)
-    solution = accuracy.solve(system, system.numbers, scenario.solver, times)
+    solution = solve(system, system.numbers, scenario.solver, times)
     return Simulation(
         scenario=scenario,
         t=times,
-        dates=_dates(times, scenario.start_date),
+        dates=row_dates(times, scenario.start_date),
         series=solution.series,
         summary=summary.summarise(system, system.numbers, solution, days, scenario.start_date),
-        solver=SolverReport(method=scenario.solver.method, step=solution.step, error_estimate=solution.error_estimate),
+        solver=solution.report(),
         warnings=summary.warnings(system, system.numbers, solution, days, scenario.solver),
     )
 
 
 def warm_up() -> None:
     """Loads the kernel from its cache on disk, or compiles it. Otherwise the first simulation waits for that."""
-    simulate({"model": "sir", "population": 1, "days": 1, "parameters": {"beta": 0, "gamma": 0}})
+    scenario = {"model": "sir", "population": 1, "days": 1, "parameters": {"beta": 0, "gamma": 0}}
+    for method in ("abm", "series"):
+        simulate(scenario | {"solver": {"method": method}})
 
 
 def check_size(scenario: Scenario) -> None:
@@ -59,14 +61,14 @@ def check_size(scenario: Scenario) -> None:
         )
 
 
-def _output_times(days: float, output_step: float) -> Floats:
+def output_times(days: float, output_step: float) -> Floats:
     before_the_last = max(1, math.ceil(days / output_step - 1e-9))
     # Rounded, so that the third multiple of 0.1 reads 0.3.
     digits = 10 - math.floor(math.log10(min(output_step, 1)))
     return np.append(np.round(np.arange(before_the_last) * output_step, digits), days)
 
 
-def _dates(times: Floats, start_date: dt.date | None) -> list[dt.date] | None:
+def row_dates(times: Floats, start_date: dt.date | None) -> list[dt.date] | None:
     if start_date is None:
         return None
     dates: list[dt.date] = (np.datetime64(start_date) + np.floor(times + 0.5).astype("timedelta64[D]")).tolist()

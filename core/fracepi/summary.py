@@ -11,7 +11,7 @@ from fracepi.schema.base import ResultWarning, nearest_date
 from fracepi.schema.scenario import Solver
 from fracepi.schema.simulation import Moment, Peak, PieceSummary, Summary
 from fracepi.solvers import marks
-from fracepi.solvers.accuracy import Solution
+from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
 _ROUNDING = 1e-9
@@ -26,8 +26,11 @@ def summarise(system: System, numbers: Floats, solution: Solution, days: float, 
         return Peak(t=t, date=nearest_date(t, start_date), value=solution.marks[name][marks.HIGH])
 
     end = round(float(solution.marks[model.infectious][marks.END_TIME]), 10)
-    has_ended = math.isfinite(end) and not _still_rising(solution, model.infectious, days)
-    tolls = [counter.name for counter in model.counters if model.dead and counter.starts_at == model.dead]
+    has_ended = (
+        math.isfinite(end)
+        and solution.marks[model.infectious][marks.HIGH] >= 1
+        and not _still_rising(solution, model.infectious, days)
+    )
     return Summary(
         pieces=[
             PieceSummary(start=start, r0=model.r0(rates), ifr_percent=model.ifr_percent(rates))
@@ -35,7 +38,7 @@ def summarise(system: System, numbers: Floats, solution: Solution, days: float, 
         ],
         peaks={name: peak(name) for name in model.peaks},
         end=Moment(t=end, date=nearest_date(end, start_date)) if has_ended else None,
-        toll={name: solution.series[name][-1] for name in tolls},
+        toll={name: solution.series[name][-1] for name in model.tolls},
     )
 
 
@@ -53,7 +56,7 @@ def warnings(system: System, numbers: Floats, solution: Solution, days: float, s
         elif solver.method == "gmmp":
             cure = "The limit on steps allows no finer one. Use abm, which needs far fewer."
         else:
-            cure = "The limit on steps allows no finer one. Give fewer days, or a looser tolerance."
+            cure = "The limit on steps allows no finer one. Give fewer days."
         message = (
             f"At step {solution.step:g} the error is about {solution.error_estimate:.1e} of a series' peak, "
             f"above the tolerance of {solver.tolerance:g}. {cure}"
@@ -70,7 +73,7 @@ def _about_the_model(system: System, numbers: Floats, solution: Solution) -> Ite
     model, orders = system.model, system.orders(numbers)
     if model.dead and set(orders) != {1}:
         dead = solution.marks[model.dead]
-        if dead[marks.FALL] > _ROUNDING * dead[marks.HIGH]:
+        if dead[marks.FALL] > _ROUNDING * max(dead[marks.HIGH], 1e-6 * system.population):
             yield ResultWarning(
                 code="deaths_decrease",
                 message=f"{model.dead} falls by {dead[marks.FALL]:,.6g} after day {dead[marks.FALL_TIME]:.1f}. Below "

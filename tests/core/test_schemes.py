@@ -3,6 +3,10 @@
 import mpmath
 import numpy as np
 import pytest
+from pycaputo.controller import make_fixed_controller
+from pycaputo.derivatives import CaputoDerivative
+from pycaputo.fode import caputo
+from pycaputo.stepping import evolve
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -76,7 +80,7 @@ def by_scipy(scenario, times):
             state,
             "DOP853",
             rtol=1e-11,
-            atol=1e-25,
+            atol=1e-60,
             dense_output=True,
         )
         inside = (times >= piece["from"]) & (times <= stop)
@@ -100,6 +104,28 @@ def test_a_second_wave_grows_from_what_a_lockdown_left(memory):
     result = simulate(scenario)
     assert result.series["I"][200] < 1e-6 < 1e6 < result.series["I"].max()
     assert worst_error(result.series, by_scipy(scenario, result.t)) < 1e-4
+
+
+def test_births_bring_a_wave_back_from_next_to_nothing():
+    scenario = with_parameters(validation(order=1, days=3650), beta=pieces((0, 0.5)), mu=3e-4)
+    result = simulate(scenario)
+    assert result.series["I"][300:].min() < 1e-9
+    assert result.series["I"][300:].max() > 1e4
+    assert worst_error(result.series, by_scipy(scenario, result.t)) < 1e-4
+
+
+def test_mixed_orders_agree_with_pycaputo():
+    orders, slope = (0.7, 0.9, 0.55), direct_sums.sir_slope(1e6, 0.3, 0.1)
+    stepper = caputo.PECE(
+        ds=tuple(map(CaputoDerivative, orders)),
+        control=make_fixed_controller(1 / 16, tfinal=31),
+        source=lambda _, state: slope(state)[:3],
+        y0=(np.array([999_000.0, 1000, 0]),),
+        corrector_iterations=1,
+    )
+    theirs = np.array([event.y for event in evolve(stepper, dtinit=1 / 16)])[: 30 * 16 + 1 : 16]
+    ours = simulate(at_step(sir(order=dict(zip("SIR", orders, strict=True))), "abm", 1 / 16))
+    assert worst_error(ours.series, dict(zip("SIR", theirs.T, strict=True))) < 1e-8
 
 
 def test_final_size_equation():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fracepi import limits, simulate
-from fracepi.errors import TooLargeError, UnstableStepError
+from fracepi.errors import TooLargeError, UnboundedSolutionError, UnstableStepError
 from tests.cases import codes, example, pieces, sir, validation, with_parameters, worst_error
 
 memories = st.sampled_from(["restart", "continuous"])
@@ -88,6 +88,18 @@ def test_it_says_when_no_step_works(solver):
     with pytest.raises(UnstableStepError, match="No step within the limit") as caught:
         simulate(validation(order=0.01, solver=solver))
     assert caught.value.working_step is None
+
+
+@pytest.mark.parametrize("solver", [{}, {"step": 0.1}])
+def test_equations_that_run_away_are_not_blamed_on_the_step(solver):
+    runaway = sir(days=200, order=1.9, parameters={"beta": 0.9, "gamma": 0.1}, initial={"I": 3e5}, solver=solver)
+    with pytest.raises(UnboundedSolutionError, match="whatever the step"):
+        simulate(runaway)
+
+
+def test_an_unstable_step_above_order_one_is_not_blamed_on_the_model():
+    with pytest.raises(UnstableStepError, match="works"):
+        simulate(sir(order=1.5, parameters={"beta": 0, "gamma": 5}, solver={"step": 1}))
 
 
 @pytest.mark.parametrize("change", [{"solver": {"step": 1e-9}}, {"output_step": 1e-9}, {"days": 1e9}])

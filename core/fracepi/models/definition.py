@@ -81,9 +81,17 @@ class Model:
         return (self.infectious, *(counter.per_day for counter in self.counters if counter.per_day))
 
     @property
+    def tolls(self) -> tuple[str, ...]:
+        return tuple(counter.name for counter in self.counters if self.dead and counter.starts_at == self.dead)
+
+    @property
     def members(self) -> tuple[str, ...]:
-        """The states that add up to the population, which are also the names that `initial` takes."""
+        """The states that add up to the population."""
         return (*self.compartments, self.dead) if self.dead else self.compartments
+
+    @property
+    def initial_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.members, *(c.starts_at for c in self.counters if c.starts_at)]))
 
 
 def ratio(numerator: float, denominator: float) -> float | None:

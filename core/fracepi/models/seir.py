@@ -37,7 +37,7 @@ SEIR = Model(
         # Births replace natural deaths, so this equals population - N, without the digits lost in that subtraction.
         Counter("D", "death", order_of="I", starts_at="D"),
         Counter("integrated_deaths", "death", order_of=None, starts_at="D", per_day="deaths_per_day"),
-        Counter("cumulative_cases", "onset", order_of="I"),
+        Counter("cumulative_cases", "onset", order_of="I", starts_at="cumulative_cases"),
     ),
     raised_rates=True,
     fixed_denominator=False,

@@ -10,7 +10,7 @@ SIR = Model(
         Flow("infection", "S", "I", "beta", contact_with={"I": 1.0}),
         Flow("recovery", "I", "R", "gamma"),
     ),
-    counters=(Counter("cumulative_cases", "infection", order_of="I"),),
+    counters=(Counter("cumulative_cases", "infection", order_of="I", starts_at="cumulative_cases"),),
     raised_rates=False,
     fixed_denominator=True,
     orders_above_one=True,

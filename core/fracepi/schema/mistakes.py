@@ -10,10 +10,12 @@ _WORDS = {
     "missing": "This is required. Add it.",
     "extra_forbidden": "There is no such field. Check its spelling against /docs, or remove it.",
     "float_type": "Give a number, without quotes.",
-    "int_type": "Give a whole number, without quotes or a decimal point.",
+    "int_type": "Give a whole number of at most 18 digits, without quotes or a decimal point.",
     "model_type": "Give a JSON object.",
     "model_attributes_type": "Give a JSON object.",
     "dict_type": "Give a JSON object.",
+    "too_short": "Give at least {min_length} here.",
+    "too_long": "Give at most {max_length} here.",
     "list_type": "Give a JSON array.",
 }
 
@@ -35,4 +37,5 @@ def _mistake(error: Mapping[str, Any]) -> Mistake:
     if isinstance(cause, FieldError):
         path += cause.path
     pointer = "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
-    return Mistake(pointer=pointer, detail=str(cause) if cause else _WORDS.get(error["type"], f"{error['msg']}."))
+    words = _WORDS.get(error["type"], "").format(**error.get("ctx", {}))
+    return Mistake(pointer=pointer, detail=str(cause or words or f"{error['msg']}."))

@@ -43,9 +43,13 @@ Parameter = Annotated[
 Order = Annotated[Annotated[Number, NUMBER] | Annotated[dict[str, Number], OTHER], other_if(dict)]
 
 
+SolverMethod = Literal["abm", "gmmp", "series"]
+
+
 class Solver(Request):
-    method: Literal["abm", "gmmp"] = "abm"
-    """`abm` is the Adams-Bashforth-Moulton predictor-corrector. `gmmp` is the first-order scheme of Santos et al."""
+    method: SolverMethod = "abm"
+    """`abm` is the Adams-Bashforth-Moulton predictor-corrector. `gmmp` is the first-order scheme of Santos et al.
+    `series` is the power series of Quintero et al., which holds for a limited time."""
     step: Positive | None = None
     """In days. Left out, a step that meets `tolerance` is chosen."""
     tolerance: Annotated[float, Field(strict=True, ge=1e-9, le=0.1)] = 1e-4
@@ -67,7 +71,8 @@ class OpenScenario(Request):
     """Rates per day, each a number or a list of pieces. `seir` takes `beta`, `incubation_days` (or `epsilon`),
     `infectious_days` (or `gamma`), and optionally `alpha` and `mu`. `sir` takes `beta` and `gamma`."""
     initial: dict[str, Amount] = Field(default_factory=dict)
-    """People on day 0, by compartment. Missing ones are 0, S is what remains, and `D` is the deaths before day 0."""
+    """People on day 0, by compartment. Missing ones are 0, S is what remains, and `D` is the deaths before day 0.
+    `cumulative_cases` starts that count from the cases before day 0."""
     memory: Literal["restart", "continuous"] = "restart"
     """Whether the memory is dropped or kept at the start of each piece."""
     solver: Solver = Field(default_factory=Solver)
@@ -77,6 +82,11 @@ class OpenScenario(Request):
     @property
     def definition(self) -> Model:
         return MODELS[self.model]
+
+    @property
+    def initial_values(self) -> dict[str, float]:
+        """Every value that `initial` can set, with 0 for those that it leaves out."""
+        return {name: self.initial.get(name, 0.0) for name in self.definition.initial_names[1:]}
 
     def day(self, day: float | dt.date, path: Iterable[str | int] = ()) -> float:
         """A day or date as days since `start_date`."""
@@ -95,10 +105,21 @@ class OpenScenario(Request):
     @model_validator(mode="after")
     def _check_against_model(self) -> Self:
         self._check_days()
-        self._check_order()
+        self.check_order()
         self._fill_parameters()
         self._fill_initial()
+        if self.solver.method == "series":
+            self._check_series()
         return self
+
+    def _check_series(self) -> None:
+        if self.solver.step is not None:
+            raise FieldError(["solver", "step"], "The series has no step: it chooses its own terms. Leave step out.")
+        is_fractional = set(self.order.values() if isinstance(self.order, dict) else [self.order]) != {1}
+        if self.memory == "continuous" and is_fractional and any(len(self.pieces(n)) > 1 for n in self.parameters):
+            raise FieldError(
+                ["solver", "method"], "The series cannot carry memory across a change of rates. Use abm, or restart."
+            )
 
     def _check_days(self) -> None:
         if self.days is None:
@@ -109,17 +130,17 @@ class OpenScenario(Request):
         if self.start_date and days > (dt.date.max - self.start_date).days:
             raise FieldError(["days"], "The run would end after the year 9999. Give fewer days.")
 
-    def _check_order(self) -> None:
+    def check_order(self) -> None:
         model = self.definition
         if not isinstance(self.order, dict):
-            check_order(model, self.order, ["order"])
+            _check_one_order(model, self.order, ["order"])
             return
         if model.raised_rates:
             raise FieldError(["order"], f"{model.name} has one order for all compartments. Give a single number.")
         for name, order in self.order.items():
             if name not in model.compartments:
                 raise FieldError(["order", name], unknown("compartment", name, model.compartments))
-            check_order(model, order, ["order", name])
+            _check_one_order(model, order, ["order", name])
         if missing := [name for name in model.compartments if name not in self.order]:
             raise FieldError(["order"], f"Give an order for {', '.join(missing)} too, or one number for all.")
 
@@ -152,10 +173,10 @@ class OpenScenario(Request):
                 raise FieldError(path[:2], f"{name} must be at least {SHORTEST_TIME:g} days.")
 
     def _fill_initial(self) -> None:
-        first, *others = members = self.definition.members
+        (first, *others), known = self.definition.members, self.definition.initial_names
         for name in self.initial:
-            if name not in members:
-                raise FieldError(["initial", name], unknown("compartment", name, members))
+            if name not in known:
+                raise FieldError(["initial", name], unknown("compartment", name, known))
         taken = sum(self.initial.get(name, 0.0) for name in others)
         remainder = self.population - taken
         if remainder < -1e-12 * self.population:
@@ -168,7 +189,7 @@ class OpenScenario(Request):
             raise FieldError(
                 ["initial", first], f"{first} is what remains of the population, here {remainder:,.10g}. Leave it out."
             )
-        self.initial = {name: self.initial.get(name, 0.0) for name in others}
+        self.initial = dict.fromkeys(others, 0.0) | {name: n for name, n in self.initial.items() if name != first}
 
 
 class Scenario(OpenScenario):
@@ -178,7 +199,7 @@ class Scenario(OpenScenario):
     """The last day, as a number or a date."""
 
 
-def check_order(model: Model, order: float, path: Iterable[str | int]) -> None:
+def _check_one_order(model: Model, order: float, path: Iterable[str | int]) -> None:
     if not (0 < order <= 1 or (model.orders_above_one and 1 < order < 2)):
         top = "below 2" if model.orders_above_one else "at most 1"
         raise FieldError(path, f"An order of {model.name} must be above 0 and {top}, and this is {order:g}.")

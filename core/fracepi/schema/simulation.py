@@ -1,12 +1,11 @@
 """The result of a simulation."""
 
 import datetime as dt
-from typing import Literal
 
 from pydantic import Field
 
 from fracepi.schema.base import Array, Result, ResultWarning
-from fracepi.schema.scenario import Scenario
+from fracepi.schema.scenario import Scenario, SolverMethod
 
 
 class Moment(Result):
@@ -34,14 +33,18 @@ class Summary(Result):
     peaks: dict[str, Peak]
     """The maxima on the solver's own grid, whatever `output_step` is."""
     end: Moment | None
-    """The first time after the peak at which fewer than one person is infectious, if that comes within `days`."""
+    """The first time after the peak at which fewer than one person is infectious, if that comes within `days`.
+    Null too if there never was one."""
     toll: dict[str, float]
     """`D` and `integrated_deaths` on the last day. Empty for a model without deaths."""
 
 
 class SolverReport(Result):
-    method: Literal["abm", "gmmp"]
-    step: float
+    method: SolverMethod
+    step: float | None
+    """Null for the series."""
+    terms: int | None
+    """For the series only."""
     error_estimate: float
     """The largest error in any series, as a share of that series' peak, estimated from runs at other steps."""
 

@@ -6,19 +6,19 @@ never more than the scheme's own, and a safety factor: Roache's grid convergence
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fracepi import limits
 from fracepi.arrays import Flags, Floats
-from fracepi.errors import UnstableStepError
+from fracepi.errors import UnboundedSolutionError, UnstableStepError
 from fracepi.schema.scenario import Solver
 from fracepi.solvers import abm, gmmp, marks
-from fracepi.solvers.system import Runs, System
+from fracepi.solvers.solution import Solution
+from fracepi.solvers.system import Method, Runs, System
 
-_CONVERGENCE_ORDER = {"abm": abm.convergence_order, "gmmp": gmmp.convergence_order}
+CONVERGENCE_ORDER = {"abm": abm.convergence_order, "gmmp": gmmp.convergence_order}
 _SAFETY = 2.0
 _SLOWEST_ORDER = 0.3
 _MEMORY_ERROR = 5e-10
@@ -27,14 +27,6 @@ _COARSEST_STEP = 0.25
 """So that peaks, which are read off the grid, have the right date."""
 _FEWEST_STEPS = 64
 _EXTREMES = slice(marks.HIGH, marks.LOW + 1)
-
-
-@dataclass(frozen=True)
-class Solution:
-    step: float
-    error_estimate: float
-    series: dict[str, Floats]
-    marks: dict[str, Floats]
 
 
 def power_of_two_below(value: float) -> float:
@@ -48,13 +40,13 @@ def halvings(step: float, days: float, most_steps: int = limits.MAX_STEPS) -> It
         step /= 2
 
 
-def can_restart(system: System, numbers: Floats, solver: Solver) -> bool:
-    """At order 1 both kinds of memory pose the same problem, so unless a step is given the better scheme may be used.
+def is_memoryless(system: System, numbers: Floats, solver: Solver) -> bool:
+    """Order 1 has no memory, so unless a step asks for exactly the textbook scheme, ABM restarts at every step.
 
-    That is the one with restarts. ABM's predictor carries an error forward from its very first slope, which at a later
-    change of rates can reseed an epidemic that has all but died out.
+    Its predictor would otherwise carry an error forward from the very first slope. That puts a floor under an epidemic
+    that has all but died out, from which a later wave grows too early, or below zero.
     """
-    return solver.step is None and set(system.orders(numbers)) == {1}
+    return solver.step is None and solver.method != "gmmp" and set(system.orders(numbers)) == {1}
 
 
 def solve(system: System, numbers: Floats, solver: Solver, times: Floats) -> Solution:
@@ -75,6 +67,8 @@ def solve(system: System, numbers: Floats, solver: Solver, times: Floats) -> Sol
             best = step, estimate.error
             if estimate.error <= solver.tolerance:
                 break
+        else:
+            ladder.check_bounded(step)
     if best is None:
         raise _none_works(days)
     return ladder.solution(*best)
@@ -90,7 +84,8 @@ class _Ladder:
     """Runs of one problem at several steps. Each is made once."""
 
     def __init__(self, system: System, numbers: Floats, solver: Solver, times: Floats) -> None:
-        self._system, self._numbers, self._method = system, numbers[np.newaxis], solver.method
+        self._system, self._numbers = system, numbers[np.newaxis]
+        self._method: Method = "gmmp" if solver.method == "gmmp" else "abm"
         self._days = float(times[-1])
         # The error is also probed about daily, so that sparse rows neither hide it nor change the step.
         spacing = power_of_two_below(max(min(1, self._days / 8), self._days / 2048))
@@ -99,8 +94,8 @@ class _Ladder:
         changes = np.array(system.change_days(numbers, self._days))
         self._into_piece = self._times - changes[np.searchsorted(changes, self._times, side="right") - 1]
         lowest = min(system.orders(numbers))
-        self._order, self._early_order = _CONVERGENCE_ORDER[solver.method](lowest), min(max(lowest, _SLOWEST_ORDER), 1)
-        self._restart = can_restart(system, numbers, solver)
+        self._order, self._early_order = CONVERGENCE_ORDER[self._method](lowest), min(max(lowest, _SLOWEST_ORDER), 1)
+        self._memoryless = is_memoryless(system, numbers, solver)
         self._runs: dict[float, Runs] = {}
 
     def _run(self, step: float) -> Runs:
@@ -108,7 +103,7 @@ class _Ladder:
             if len(self._runs) > 4:
                 del self._runs[next(iter(self._runs))]
             self._runs[step] = self._system.run(
-                self._numbers, self._method, step, self._times, self._system.model.series, restart=self._restart
+                self._numbers, self._method, step, self._times, self._system.model.series, memoryless=self._memoryless
             )
         return self._runs[step]
 
@@ -151,13 +146,30 @@ class _Ladder:
             return None
         return self._gap(finer, step) + estimate.error
 
+    def check_bounded(self, step: float) -> None:
+        """Raises if the equations blow up, and not the scheme: at the same time at three steps that suit the rates."""
+        system, numbers = self._system, self._numbers[0]
+        orders, days = system.orders(numbers), system.change_days(numbers, self._days)
+        if max(orders) <= 1 or 4 * step > self._days / 4096:
+            return
+        if max(max(system.rates_on(numbers, day).values()) for day in days) * (4 * step) ** min(orders) > 0.5:
+            return
+        times = [self._run(step * ratio).marks[0, marks.BLOWN_TIME, 0] for ratio in (4, 2, 1)]
+        if min(times) > 0.95 * max(times):
+            raise UnboundedSolutionError(
+                f"The solution grows without bound by about day {times[-1]:.3g}, whatever the step: an order above 1 "
+                "lets these equations run away. Give fewer days, or orders closer to 1."
+            )
+
     def _peak(self, step: float) -> float:
         return float(np.abs(self._run(step).marks[0, _EXTREMES]).max())
 
     def solution(self, step: float, error: float) -> Solution:
         runs, names = self._run(step), self._system.model.series
         return Solution(
+            method=self._method,
             step=step,
+            terms=None,
             error_estimate=error,
             series=dict(zip(names, runs.rows[0].take(self._wanted, 1), strict=True)),
             marks=dict(zip(names, runs.marks[0].T, strict=True)),
@@ -172,11 +184,12 @@ def _unstable(ladder: _Ladder, step: float, days: float) -> UnstableStepError:
                 "Or leave the step out, and one that also meets the tolerance is chosen.",
                 working_step=finer,
             )
-    return _none_works(days)
+        ladder.check_bounded(finer)
+    return _none_works(days, "Leave the step out, lower")
 
 
-def _none_works(days: float) -> UnstableStepError:
+def _none_works(days: float, cure: str = "Lower") -> UnstableStepError:
     return UnstableStepError(
         f"No step within the limit of {limits.MAX_STEPS:,} steps is stable over {days:g} days. "
-        "Lower the fastest rate, bring the order closer to 1, or give fewer days."
+        f"{cure} the fastest rate, raise a low order, or give fewer days."
     )

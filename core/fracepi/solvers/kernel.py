@@ -17,7 +17,7 @@ from fracepi.solvers import marks
 from fracepi.solvers.flows import Field, FlowTable, fill_slopes, set_rates
 from fracepi.solvers.jit import compiled, entry_point, inlined, stepping
 from fracepi.solvers.lanes import LANES, aligned_zeros, load, store
-from fracepi.solvers.layout import Layout, gather, is_possible, rates_from, remainder
+from fracepi.solvers.layout import Layout, gather, rates_from, remainder
 from fracepi.solvers.memory import (
     CORRECTOR,
     PREDICTOR,
@@ -50,6 +50,8 @@ class Plan(NamedTuple):
     corrected: bool
     """ABM if true, else GMMP."""
     continuous: bool
+    memoryless: bool
+    """For ABM with all orders at 1: start afresh at every step, which is Heun's method."""
     step: float
     times: Floats
     """The times to report, ascending. The run ends at the last."""
@@ -58,7 +60,7 @@ class Plan(NamedTuple):
 
 
 @inlined
-def _march_at_width(field: Field, memory: Memory, corrected: bool, grid: Floats, width: int, count: int) -> None:
+def _march_at_width(field: Field, memory: Memory, plan: Plan, grid: Floats, width: int, count: int) -> None:
     history, newest, phase = memory.history, memory.newest, 0
     for row in range(count + 1):
         if row == 0 or row == count or phase == STRIDE:
@@ -68,9 +70,12 @@ def _march_at_width(field: Field, memory: Memory, corrected: bool, grid: Floats,
             break
         for at in range(0, width, LANES):
             slope = load(grid, row, width + at)
+            if plan.memoryless:
+                store(history, PREDICTOR, at, load(grid, row, at))
+                store(history, CORRECTOR, at, load(grid, row, at) - load(newest, RAMP, at) * slope)
             store(grid, row + 1, at, load(history, PREDICTOR, at) + load(newest, PREDICTOR, at) * slope)
         fill_slopes(field, grid, width, row + 1)
-        if corrected:
+        if plan.corrected:
             for at in range(0, width, LANES):
                 known = load(history, CORRECTOR, at) + load(newest, CORRECTOR, at) * load(grid, row, width + at)
                 store(grid, row + 1, at, known + load(newest, RAMP, at) * load(grid, row + 1, width + at))
@@ -80,14 +85,14 @@ def _march_at_width(field: Field, memory: Memory, corrected: bool, grid: Floats,
 
 
 @stepping
-def _march(field: Field, memory: Memory, corrected: bool, grid: Floats, count: int) -> None:
+def _march(field: Field, memory: Memory, plan: Plan, grid: Floats, count: int) -> None:
     """Fills the rows 1 to `count` of the grid from row 0."""
     width = memory.history.shape[1]
     # The same code twice: with the usual width as a constant, the loops over it drop out.
     if width == LANES:
-        _march_at_width(field, memory, corrected, grid, LANES, count)
+        _march_at_width(field, memory, plan, grid, LANES, count)
     else:
-        _march_at_width(field, memory, corrected, grid, width, count)
+        _march_at_width(field, memory, plan, grid, width, count)
 
 
 @stepping
@@ -157,9 +162,10 @@ def _solve(table: FlowTable, layout: Layout, plan: Plan, numbers: Floats, rows: 
             count = 1 if closing else min(_BLOCK, steps - 1 - done)
             if closing:
                 history_before, sums_before = memory.history.copy(), memory.sums.copy()
-            _march(field, memory, plan.corrected, grid, count)
+            _march(field, memory, plan, grid, count)
             for state in range(states):
                 if not abs(grid[count, state]) < _BLOWN_UP * layout.population:
+                    noted[marks.BLOWN_TIME].fill(min(stop, start + (done + count) * step))
                     return False
 
             # A time on a change day belongs to the piece that starts there.
@@ -205,10 +211,8 @@ def _cached_by_source() -> Callable[[Any, Any, Any, Floats, Floats, Floats, Flag
         all_marks = aligned_zeros(marks.COUNT, 2 * table.effect.shape[1])
         for which in range(len(sets)):
             numbers = sets[which]
-            stable[which] = (
-                is_possible(layout, numbers)
-                and _solve(table, layout, plan, numbers, rows[which], all_marks)
-                and marks.look_stable(all_marks, table.contact_weights.shape[1], gather(numbers, layout.orders))
+            stable[which] = _solve(table, layout, plan, numbers, rows[which], all_marks) and marks.look_stable(
+                all_marks, table.contact_weights.shape[1], gather(numbers, layout.orders)
             )
             for mark in range(marks.COUNT):
                 for series in range(len(plan.columns)):

@@ -46,16 +46,6 @@ def remainder(layout: Layout, numbers: Floats) -> float:
 
 
 @compiled
-def is_possible(layout: Layout, numbers: Floats) -> bool:
-    """False for numbers that no scenario could hold: pieces out of order, or more people than the population."""
-    for rate in range(len(layout.is_period)):
-        for piece in range(layout.first_piece[rate] + 1, layout.first_piece[rate + 1]):
-            if not numbers[layout.piece_starts[piece]] > numbers[layout.piece_starts[piece - 1]]:
-                return False
-    return remainder(layout, numbers) >= -1e-12 * layout.population
-
-
-@compiled
 def rates_from(layout: Layout, numbers: Floats, start: float, days: float, rates: Floats) -> float:
     """Fills in the rates that hold from `start`, as they enter the equations. Returns the day until which they do."""
     stop = days

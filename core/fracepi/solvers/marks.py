@@ -2,14 +2,17 @@
 
 import math
 
+import numpy as np
+
 from fracepi.arrays import Floats
 from fracepi.solvers.jit import compiled
 from fracepi.solvers.lanes import LANES, if_above, load, spread, store
 
-HIGH, LOW, HIGH_TIME, LOW_TIME, END_TIME, FALL, FALL_TIME, ZIGZAG, _LAST, _LAST_CHANGE, _TURNS = range(11)
+HIGH, LOW, HIGH_TIME, LOW_TIME, END_TIME, FALL, FALL_TIME, ZIGZAG, _LAST, _LAST_CHANGE, _TURNS, BLOWN_TIME = range(12)
 """END_TIME is the first time since HIGH_TIME at which the value is below 1. FALL is the largest drop from an earlier
-high, which stood at FALL_TIME. ZIGZAG is the largest number of steps in a row that each turned back."""
-COUNT = 11
+high, which stood at FALL_TIME. ZIGZAG is the largest number of steps in a row that each turned back.
+BLOWN_TIME is zero, or the time by which the run blew up."""
+COUNT = 12
 
 # A turn counts only if it is larger than rounding can make it.
 _TURN_OF_VALUE, _TURN_OF_HIGH = 1e-6, 1e-9
@@ -49,7 +52,7 @@ def take(marks: Floats, grid: Floats, first: int, last: int, start: float, step:
             zigzag = if_above(turns, zigzag, turns, zigzag)
             previous, previous_change = value, change
         noted = (high, low, high_time, low_time, end_time, fall, fall_time, zigzag, previous, previous_change, turns)
-        for mark in range(COUNT):
+        for mark in range(len(noted)):
             store(marks, mark, at, noted[mark])
 
 
@@ -65,3 +68,13 @@ def look_stable(marks: Floats, compartments: int, orders: Floats) -> bool:
         if stays_positive and marks[LOW, column] < -_TOO_NEGATIVE * marks[HIGH, column]:
             return False
     return True
+
+
+def of_curve(times: Floats, values: Floats) -> Floats:
+    """The marks of one curve that is held whole. Those that only tell of instability stay zero."""
+    noted, highs = np.zeros(COUNT), np.maximum.accumulate(values)
+    top, bottom, lowest_since = values.argmax(), values.argmin(), (highs - values).argmax()
+    noted[[HIGH, HIGH_TIME, LOW, LOW_TIME]] = values[top], times[top], values[bottom], times[bottom]
+    noted[[FALL, FALL_TIME]] = (highs - values)[lowest_since], times[values[: lowest_since + 1].argmax()]
+    noted[END_TIME] = times[top:][values[top:] < 1].min(initial=math.inf)
+    return noted

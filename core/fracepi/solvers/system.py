@@ -43,7 +43,7 @@ class System:
 
         order = scenario.order
         orders = {f"order.{name}": order[name] if isinstance(order, dict) else order for name in model.compartments}
-        initial = {f"initial.{name}": value for name, value in scenario.initial.items()}
+        initial = {f"initial.{name}": value for name, value in scenario.initial_values.items()}
         names = [next(name for name in rate.spellings if name in scenario.parameters) for rate in model.rates]
         pieces = [[(f"{name}.{i}", *piece) for i, piece in enumerate(scenario.pieces(name))] for name in names]
         values = {slot: value for rate in pieces for slot, _, value in rate}
@@ -65,16 +65,26 @@ class System:
             raised_rates=model.raised_rates,
             orders=places([*orders, *counter_orders]),
             initial=places(state_starts),
-            taken=places(initial),
+            taken=places(f"initial.{name}" for name in model.members[1:]),
             piece_values=places(values),
             piece_starts=places(starts),
             first_piece=np.array([0, *itertools.accumulate(map(len, pieces))], dtype=np.int64),
             is_period=np.array([name == rate.period for name, rate in zip(names, model.rates, strict=True)]),
         )
 
-        width = self._table.effect.shape[1]
-        self._columns = {name: index for index, name in enumerate(model.states)}
-        self._columns |= {c.per_day: width + self._columns[c.name] for c in model.counters if c.per_day}
+        self._later_pieces = [index - 1 for index, slot in enumerate(starts) if not slot.endswith(".0.from")]
+        self._columns = self.columns(self._table.effect.shape[1])
+
+    def columns(self, width: int) -> dict[str, int]:
+        """Where each series stands in a row of `width` states followed by their slopes."""
+        columns = {name: index for index, name in enumerate(self.model.states)}
+        return columns | {c.per_day: width + columns[c.name] for c in self.model.counters if c.per_day}
+
+    def states(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """The order and the first value of each state."""
+        initial = numbers[self._layout.initial]
+        initial[0] = max(self.population - numbers[self._layout.taken].sum(), 0)
+        return numbers[self._layout.orders], initial
 
     def orders(self, numbers: Floats) -> list[float]:
         """The order of each compartment."""
@@ -95,15 +105,25 @@ class System:
             rates[rate.name] = values[bisect.bisect(starts, day, *own) - 1] ** (-power if is_period else power)
         return rates
 
-    def run(
-        self, sets: Floats, method: Method, step: float, times: Floats, series: Sequence[str], *, restart: bool = False
-    ) -> Runs:
-        """Solves up to `times[-1]` for each row of `sets`, a vector like `numbers`, in one compiled call.
+    def are_possible(self, sets: Floats) -> Flags:
+        """False for a set that no scenario could hold: pieces out of order, or more people than the population."""
+        layout = self._layout
+        in_order = np.diff(sets[:, layout.piece_starts])[:, self._later_pieces] > 0
+        return np.asarray(in_order.all(axis=1) & (sets[:, layout.taken].sum(axis=1) <= self.population * (1 + 1e-12)))
 
-        A set that no scenario could hold, with its pieces out of order or too many people, counts as unstable.
-        """
+    def run(
+        self,
+        sets: Floats,
+        method: Method,
+        step: float,
+        times: Floats,
+        series: Sequence[str],
+        *,
+        memoryless: bool = False,
+    ) -> Runs:
+        """Solves up to `times[-1]` for each row of `sets`, a vector like `numbers`, in one compiled call."""
         columns = np.array([self._columns[name] for name in series], dtype=np.int64)
-        plan = Plan(method == "abm", self.continuous and not restart, float(step), times, columns)
+        plan = Plan(method == "abm", self.continuous, memoryless, float(step), times, columns)
         runs = Runs(
             rows=np.zeros((len(sets), len(series), len(times))),
             marks=np.empty((len(sets), marks.COUNT, len(series))),
