@@ -39,6 +39,11 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
+def message(result, code):
+    (found,) = (warning.message for warning in result.warnings if warning.code == code)
+    return found
+
+
 def worst_error(series, truth):
     """As a share of each series' peak."""
     return max(np.abs(series[name] - exact).max() / max(np.abs(exact).max(), 1e-300) for name, exact in truth.items())
@@ -71,6 +76,25 @@ def fit_request(free, *, guess=None, truth=None, series="D", kind="cumulative", 
     observe = [{"series": series, "column": series, "kind": kind}]
     request = {"scenario": guess or truth, "data": synthetic_data(truth), "observe": observe, "free": free, "starts": 3}
     return request | more
+
+
+NOISY_TRUTH = {"order": 0.85, "beta": 0.5, "reporting_fraction": 0.3, "dispersion": 10}
+
+
+def noisy_request(seed, days=70):
+    """A fit, from a poor guess, to synthetic daily cases that are negative binomial about `NOISY_TRUTH`."""
+    order, beta, fraction, k = NOISY_TRUTH.values()
+    truth = with_parameters(outbreak(days=days, order=order, population=2e5), beta=beta)
+    mean = fraction * np.diff(fracepi.simulate(truth | {"solver": {"tolerance": 1e-6}}).series["cumulative_cases"])
+    counts = np.random.default_rng(seed).negative_binomial(k, k / (k + mean))
+    return {
+        "scenario": with_parameters(truth | {"order": 1}, beta=0.2),
+        "data": {"dates": [date(day + 1) for day in range(days)], "columns": {"synthetic_cases": counts.tolist()}},
+        "observe": [{"series": "cumulative_cases", "column": "synthetic_cases", "kind": "new"}],
+        "free": {"order": [0.6, 1], "beta": [0.1, 1], "reporting_fraction": [0.05, 1]},
+        "loss": "negative_binomial",
+        "seed": seed,
+    }
 
 
 def slow_fit():

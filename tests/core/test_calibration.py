@@ -8,14 +8,9 @@ import pytest
 from fracepi import calibrate, simulate
 from fracepi.errors import FitFailedError, TooLargeError
 from fracepi.schema.base import to_json
-from tests.cases import SHARED, codes, date, example, fit_request, outbreak, pieces, sir, with_parameters
+from tests.cases import SHARED, codes, date, example, fit_request, message, outbreak, pieces, sir, with_parameters
 
 both_methods = pytest.mark.parametrize("method", ["trust_region", "bfgs"])
-
-
-def message(result, code):
-    (found,) = (warning.message for warning in result.warnings if warning.code == code)
-    return found
 
 
 @both_methods
@@ -101,6 +96,22 @@ def test_bounds_that_exclude_order_one_are_kept():
     result = calibrate(fit_request({"order": [0.6, 0.9]}, guess=outbreak(), truth=outbreak(order=1)))
     assert result.parameters["order"] <= 0.9
     assert "better than any order" in message(result, "classical_suffices")
+
+
+def test_a_limit_of_the_model_is_not_to_be_widened():
+    result = calibrate(fit_request({"order": [0.7, 1]}, truth=outbreak(order=1)))
+    assert "own limit" in message(result, "at_bound")
+    assert "Widen" not in message(result, "at_bound")
+
+
+def test_stalled_descents_are_not_listed_as_solutions():
+    request = fit_request({"initial.R": [None, None]}, truth=outbreak(initial={"I": 50, "R": 3e5}), method="bfgs")
+    (only,) = calibrate(request | {"scenario": outbreak(initial={"I": 50}), "starts": 16}).solutions
+    assert only.parameters["initial.R"] == pytest.approx(3e5, rel=1e-3)
+
+
+def test_a_hopeless_fit_says_so():
+    assert "poor_fit" in codes(calibrate(fit_request({"alpha": [0, 1]}, guess=outbreak(initial={}))))
 
 
 def test_a_change_day_can_be_free():

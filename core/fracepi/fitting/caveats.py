@@ -2,35 +2,124 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from fracepi.fitting.counts import Counts
 from fracepi.fitting.identifiability import disagreements
+from fracepi.fitting.losses import Poisson
+from fracepi.fitting.mcmc import LENGTH_IN_TAUS, Chain
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.search import Optimum
 from fracepi.fitting.space import Space
 from fracepi.schema.base import ResultWarning
-from fracepi.schema.calibration import Fitted
+from fracepi.schema.calibration import Fit, Fitted
+from fracepi.schema.posterior import Posterior
+from fracepi.schema.scenario import Scenario
 
 _ON_BOUND = 1e-3
 """As a share of the range that is searched."""
 
 
-def about_the_search(
-    objective: Objective, optima: Sequence[Optimum], alternatives: Sequence[Optimum], classical: Fitted | None
+def about_the_counts(scored: Sequence[Counts], fitted: Scenario) -> Iterator[ResultWarning]:
+    for counts in scored:
+        yield from counts.warnings
+        starts_at = {counter.name: counter.starts_at for counter in fitted.definition.counters}.get(counts.series)
+        on_day_zero = counts.kind == "cumulative" and counts.t[0] == 0 and counts.values[0] > 0
+        if starts_at and on_day_zero and not fitted.initial_values[starts_at]:
+            yield ResultWarning(
+                code="counts_start_above_model",
+                message=f"The counts of {counts.series} stand at {counts.values[0]:,.10g} on day 0, but the model's "
+                f"start from 0. Set initial.{starts_at}, or free it.",
+            )
+
+
+def about_the_fit(fits: Sequence[Fit], scored: Sequence[Counts]) -> Iterator[ResultWarning]:
+    for fit, counts in zip(fits, scored, strict=True):
+        observed, errors = fit.observed, fit.model - fit.observed
+        if counts.kind == "cumulative" and counts.since is not None:
+            # Scored by their increments, the totals may all be off by what came before the window.
+            observed, errors = observed - observed[0], errors - errors[0]
+        if np.sqrt(np.mean(errors**2)) > max(0.7 * observed.std(), 0.2 * np.abs(observed).mean(), 1):
+            yield ResultWarning(
+                code="poor_fit",
+                message=f"The model follows the counts of {fit.series} little better than their mean does, or worse "
+                f"(RMSE {fit.rmse:,.4g}). Unless they are that noisy, check their kind, the population, that initial "
+                "holds the infected and the totals of day 0, and that enough is free.",
+            )
+
+
+def about_the_spread(
+    objective: Objective, optima: Sequence[Optimum], alternatives: Sequence[Optimum], chain: Chain | None
 ) -> Iterator[ResultWarning]:
-    space, best = objective.space, optima[0]
-    highest = best.loss + objective.slack(best.loss)
-    if ranges := disagreements(space, [*alternatives, *(optimum for optimum in optima if optimum.loss <= highest)]):
+    highest = optima[0].loss + objective.slack(optima[0].loss)
+    points = [optimum.point for optimum in (*alternatives, *optima) if optimum.loss <= highest]
+    if chain:
+        points += [*np.quantile(chain.points, [0.025, 0.975], axis=(0, 1))]
+    if ranges := disagreements(objective.space, np.array(points)):
         spans = ", ".join(f"{name} ({low:.4g} to {high:.4g})" for name, (low, high) in ranges.items())
         yield ResultWarning(
             code="not_identifiable",
             message=f"Fits that are nearly as good disagree on {spans}. The data do not pin these down: compare "
-            "solutions and alternatives, and fix some from other evidence or observe another series.",
+            f"solutions and {'the posterior' if chain else 'alternatives'}, and fix some from other evidence or "
+            "observe another series.",
+        )
+
+
+def about_the_chain(objective: Objective, chain: Chain, posterior: Posterior) -> Iterator[ResultWarning]:
+    if not chain.converged:
+        needed = LENGTH_IN_TAUS * chain.autocorrelation_times.max() + chain.burn_in
+        yield ResultWarning(
+            code="not_converged",
+            message=f"The chain stopped at its cap of {chain.iterations:,} iterations, before it was surely "
+            f"{LENGTH_IN_TAUS} autocorrelation times long, so the posterior is rough. Raise max_iterations to "
+            f"{max(needed, 2 * chain.iterations):,.0f} or more, narrow the bounds, or free fewer parameters.",
+        )
+    if not objective.loss.is_likelihood:
+        reason = (
+            "max_percent is no statistical likelihood"
+            if objective.loss.groups
+            else "least_squares assumes independent errors of one size, which counts and above all totals lack"
+        )
+        yield ResultWarning(
+            code="not_a_confidence_interval",
+            message=f"The spread of this posterior is no confidence interval: {reason}. "
+            "For intervals, fit counts with negative_binomial.",
+        )
+    if chain.rejected > 0.01 * chain.iterations * posterior.walkers:
+        yield ResultWarning(
+            code="posterior_truncated",
+            message=f"The solver failed at {chain.rejected:,} proposals, so the posterior may be cut off there. "
+            "Narrow the bounds, or give a smaller step.",
+        )
+    if chain.step_error > 0.5:
+        yield ResultWarning(
+            code="posterior_step_too_coarse",
+            message=f"At step {chain.step:g} the solver's error moves the log posterior by {chain.step_error:.2g}, "
+            "which distorts it. Give a smaller step, or raise the lower bounds of the orders.",
+        )
+    if not posterior.bands or posterior.bands.failed_draws:
+        yield ResultWarning(
+            code="projection_failed",
+            message="The solver fails after the data end for some draws, which the bands omit. Give fewer days.",
+        )
+
+
+def about_the_search(
+    objective: Objective, optima: Sequence[Optimum], classical: Fitted | None
+) -> Iterator[ResultWarning]:
+    space, best = objective.space, optima[0]
+    highest = best.loss + objective.slack(best.loss)
+    if isinstance(objective.loss, Poisson) and (scatter := objective.loss.scatter(best.loss, objective.freedom)) > 2:
+        yield ResultWarning(
+            code="overdispersed",
+            message=f"The counts vary {scatter:.3g} times as much about the model as poisson expects, so any interval "
+            "from it is too narrow. Use negative_binomial.",
         )
     if on_bounds := list(_on_bounds(space, best)):
-        yield ResultWarning(
-            code="at_bound",
-            message=f"On a bound: {', '.join(on_bounds)}. The bound sets such a value, not the data; "
-            "widen it if values beyond it are plausible.",
-        )
+        message = f"On a bound: {', '.join(text for text, _ in on_bounds)}. The bound sets such a value, not the data."
+        if can_widen := [text.split()[0] for text, is_limit in on_bounds if not is_limit]:
+            message += f" Widen the bounds of {', '.join(can_widen)} if values beyond them are plausible."
+        yield ResultWarning(code="at_bound", message=message)
     if classical and classical.loss <= highest:
         verdict = "nearly as well" if classical.loss >= best.loss else "better than any order within the bounds"
         yield ResultWarning(
@@ -51,9 +140,16 @@ def about_the_search(
         )
 
 
-def _on_bounds(space: Space, optimum: Optimum) -> Iterator[str]:
+def _on_bounds(space: Space, optimum: Optimum) -> Iterator[tuple[str, bool]]:
+    """Each value that is on a bound, and whether the model itself allows no more."""
     for variable, position, upper in zip(space.variables, optimum.point, space.upper, strict=True):
         if position <= _ON_BOUND:
-            yield f"{variable.name} (lower, {variable.low:g})"
+            side, bound, limit = "lower", variable.low, variable.widest[0]
         elif position >= upper - _ON_BOUND:
-            yield f"{variable.name} (upper, {variable.high:g})"
+            side, bound, limit = "upper", variable.high, variable.widest[1]
+        else:
+            continue
+        # The largest dispersion only says that the counts are Poisson.
+        if variable.kind != "dispersion" or side == "lower" or bound != limit:
+            note = ", the model's own limit" if bound == limit else ""
+            yield f"{variable.name} ({side}, {bound:g}{note})", bound == limit

@@ -32,6 +32,11 @@ class Classical:
     def _keep_best(self, *optima: Optimum | None) -> None:
         self.best = next(iter(self.search.distinct([self.best, *optima])), None)
 
+    def values(self) -> dict[str, float]:
+        """The best classical fit, under the names of the fractional one."""
+        found = self.search.objective.space.named(self.best.point) if self.best else {}
+        return {name: found.get(name, 1.0) for name in self._fractional.objective.space.names}
+
     def as_fractional(self) -> Optimum | None:
         """The best classical fit as a point of the fractional search, where it is one."""
         if self.best is None or not self.is_nested:

@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from fracepi.arrays import Floats
+from fracepi.arrays import Flags, Floats
 from fracepi.models.definition import Model
 from fracepi.schema.base import FieldError, ResultWarning, unknown
 from fracepi.schema.data import POPULATION, Data, Observation
@@ -18,11 +19,34 @@ class Counts:
     """Each value is compared with the series at `t`, less the series at `since` if there is one."""
 
     series: str
+    kind: str
     dates: list[dt.date]
     t: Floats
     since: Floats | None
     values: Floats
-    warnings: list[ResultWarning]
+    reporting_fraction: float
+    dispersion: float | None
+    warnings: tuple[ResultWarning, ...] = ()
+
+    @property
+    def starts(self) -> Floats:
+        return self.t if self.since is None else self.since
+
+    def without(self, dropped: Flags, reason: str | None = None) -> "Counts":
+        """With a reason, a warning gives the dates of the counts that are left out."""
+        kept, warnings = ~dropped, self.warnings
+        if reason and dropped.any():
+            dates = ", ".join(map(str, compress(self.dates, dropped)))
+            message = f"Counts of {self.series} were left out, because {reason}: {dates}."
+            warnings += (ResultWarning(code="counts_left_out", message=message),)
+        return replace(
+            self,
+            dates=list(compress(self.dates, kept)),
+            t=self.t[kept],
+            since=None if self.since is None else self.since[kept],
+            values=self.values[kept],
+            warnings=warnings,
+        )
 
 
 def last_day(observed: Sequence[Counts]) -> float:
@@ -54,7 +78,7 @@ def observed(scenario: OpenScenario, data: Data, observe: Sequence[Observation])
 def _counts(scenario: OpenScenario, data: Data, observation: Observation, path: tuple[str, int]) -> Counts:
     _check_series(scenario.definition, observation, path)
     rows = data.rows()
-    dates = np.array([data.dates[row] for row in rows], dtype=object)
+    dates = [data.dates[row] for row in rows]
     t = np.array([scenario.day(date) for date in dates])
     values = np.zeros(len(rows))
     for name, weight in observation.weights.items():
@@ -65,30 +89,43 @@ def _counts(scenario: OpenScenario, data: Data, observation: Observation, path: 
         else:
             raise FieldError([*path, "column"], unknown("column", name, data.columns))
 
-    used, since, warnings = ~np.isnan(values), None, []
+    since, missing = None, np.isnan(values)
     if observation.kind == "new":
-        since = t - (observation.period_days or _spacing(t, t[used], path))
-        too_early = used & (t >= 0) & (since < 0)
-        used &= ~too_early
-        if too_early.any():
-            warnings.append(left_out(observation.series, dates[too_early].tolist(), "their periods begin before day 0"))
+        since = t - (observation.period_days or _spacing(t, t[~missing], path))
     elif observation.period_days is not None:
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
-    if not used.any():
+    own = observation.reporting_fraction, observation.dispersion
+    counts = Counts(observation.series, observation.kind, dates, t, since, values, *own).without(missing)
+    counts = counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
+    if not counts.dates:
         raise FieldError([*path, "column"], "This column has no count to fit between the dates in use. Widen them.")
-    return Counts(
-        observation.series,
-        dates[used].tolist(),
-        t[used],
-        None if since is None else since[used],
-        values[used],
-        warnings,
-    )
+    return counts
 
 
-def left_out(series: str, dates: Sequence[dt.date], reason: str) -> ResultWarning:
-    message = f"Counts of {series} were left out, because {reason}: {', '.join(map(str, dates))}."
-    return ResultWarning(code="counts_left_out", message=message)
+def scored(observed: Sequence[Counts], loss: str) -> list[Counts]:
+    """The counts as this loss takes them."""
+    found = [_scored(counts, loss) for counts in observed]
+    for index, counts in enumerate(found):
+        if not counts.dates:
+            message = f"No count of this column can be scored by {loss}. Give more dates, or use another loss."
+            raise FieldError(["observe", index, "column"], message)
+        if counts.dispersion is not None and loss != "negative_binomial":
+            raise FieldError(["observe", index, "dispersion"], "Only negative_binomial has a dispersion. Leave it out.")
+    return found
+
+
+def _scored(counts: Counts, loss: str) -> Counts:
+    if loss == "least_squares":
+        return counts
+    if loss == "max_percent":
+        return counts.without(np.abs(counts.values) < 1e-100, "a percentage of zero is undefined")
+    if counts.kind == "cumulative":
+        # Totals repeat each other's errors; only their increments are independent counts.
+        counts = replace(
+            counts, dates=counts.dates[1:], t=counts.t[1:], since=counts.t[:-1], values=np.diff(counts.values)
+        )
+        return counts.without(counts.values < 0, "the total falls there, and a count cannot be negative")
+    return counts.without(counts.values < 0, "a count cannot be negative")
 
 
 def _check_series(model: Model, observation: Observation, path: tuple[str, int]) -> None:
@@ -106,10 +143,8 @@ def _check_series(model: Model, observation: Observation, path: tuple[str, int])
 def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str, int]) -> float:
     spacings = np.unique(np.diff(all_rows))
     if len(spacings) != 1:
-        raise FieldError(
-            [*path, "period_days"],
-            "The dates are not evenly spaced. Set period_days to the days that each count covers.",
-        )
+        cause = "The dates are not evenly spaced" if len(spacings) else "One date has no spacing"
+        raise FieldError([*path, "period_days"], f"{cause}. Set period_days to the days that each count covers.")
     # Weekly counts in a daily table would otherwise pass for the counts of single days.
     if len(with_counts) > 2 and (closest := np.diff(with_counts).min()) > spacings[0]:
         raise FieldError(

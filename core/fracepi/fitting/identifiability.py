@@ -4,10 +4,9 @@ Several starts that agree prove little, since they may all slide to one end of a
 is held away from its best value, at doubling distances, while the others are fitted again.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.fitting.search import Optimum, Search
 from fracepi.fitting.space import Space
 from fracepi.progress import Progress, each
@@ -20,9 +19,12 @@ def furthest_alternatives(search: Search, best: Optimum, progress: Progress) -> 
     """For each parameter and direction, the furthest nearly equal fit that differs noticeably, if there is one."""
     space, slack = search.objective.space, search.objective.slack(best.loss)
     # The walk is made at a coarser step, against the best fit at that step, so that the step's own error cancels.
-    centre = search.coarsened(best, lambda _: progress(0))
+    centre = search.descend(best.point, search.coarser_step(best), lambda _: progress(0))
     found = []
-    for (index, direction), report in each([(i, sign) for i in range(len(space.names)) for sign in (-1, 1)], progress):
+    walks = [
+        (i, sign) for i, variable in enumerate(space.variables) if variable.kind != "dispersion" for sign in (-1, 1)
+    ]
+    for (index, direction), report in each(walks, progress):
         path = [centre]
         for distance in _DISTANCES:
             start = path[-1].point.copy()
@@ -42,10 +44,14 @@ def furthest_alternatives(search: Search, best: Optimum, progress: Progress) -> 
     return sorted(found, key=lambda optimum: optimum.loss)
 
 
-def disagreements(space: Space, nearly_equal: Sequence[Optimum]) -> dict[str, tuple[float, float]]:
-    """The range of each parameter on which these fits differ noticeably."""
-    points = np.array([optimum.point for optimum in nearly_equal])
+def disagreements(space: Space, points: Floats) -> dict[str, tuple[float, float]]:
+    """The range of each parameter on which these points differ noticeably. A dispersion is no finding."""
     lowest, highest = points.min(axis=0), points.max(axis=0)
     ranges = zip(space.values(lowest).tolist(), space.values(highest).tolist(), strict=True)
-    differs = highest - lowest >= 0.999 * space.noticeable
-    return {name: span for name, span, noticeable in zip(space.names, ranges, differs, strict=True) if noticeable}
+    return {
+        variable.name: span
+        for variable, span, differs in zip(
+            space.variables, ranges, highest - lowest >= 0.999 * space.noticeable, strict=True
+        )
+        if differs and variable.kind != "dispersion"
+    }

@@ -2,15 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.fitting.counts import Counts
+from fracepi.fitting.losses import LOSSES
 from fracepi.fitting.space import Space
 from fracepi.schema.scenario import OpenScenario
-from fracepi.solvers import accuracy
-from fracepi.solvers.system import System
+from fracepi.solvers import accuracy, methods
+from fracepi.solvers.solution import Solution
+from fracepi.solvers.system import Method, System
+
+_CONVERGED_LOSS = 0.1
+"""A reported loss moves by less than this share of the margin for nearly equal fits when its step is halved."""
 
 
 @dataclass
@@ -19,67 +26,130 @@ class Tally:
     failures: int = 0
 
 
-class Objective:
-    """All observations are laid end to end, so the counts and the model's answer to them are one vector each."""
+class Settled(NamedTuple):
+    loss: float
+    solution: Solution
 
-    def __init__(self, scenario: OpenScenario, observed: Sequence[Counts], space: Space, tally: Tally) -> None:
-        self.space, self.solver, self.system, self._tally = space, scenario.solver, System(scenario), tally
-        self.counts = np.concatenate([counts.values for counts in observed])
-        ends = np.concatenate([counts.t for counts in observed])
-        starts = np.concatenate([counts.t if counts.since is None else counts.since for counts in observed])
-        self.times = np.union1d(ends, starts)
+
+class _Reader:
+    """Reads the model's answer to some counts off its rows. All observations are laid end to end."""
+
+    def __init__(self, observed: Sequence[Counts], series: list[str], times: Floats) -> None:
+        self.observation = np.repeat(np.arange(len(observed)), [len(counts.t) for counts in observed])
+        self._series = np.array([series.index(counts.series) for counts in observed])[self.observation]
+        self._ends = np.searchsorted(times, np.concatenate([counts.t for counts in observed]))
+        self._starts = np.searchsorted(times, np.concatenate([counts.starts for counts in observed]))
+
+    def read(self, rows: Floats, fractions: Floats) -> Floats:
+        earlier = np.where(self._starts < self._ends, rows[:, self._series, self._starts], 0)
+        return np.asarray((rows[:, self._series, self._ends] - earlier) * fractions[:, self.observation])
+
+
+class Objective:
+    """`observed` are the counts as given, and `scored` the same as the loss takes them."""
+
+    def __init__(
+        self,
+        scenario: OpenScenario,
+        observed: Sequence[Counts],
+        scored: Sequence[Counts],
+        loss: str,
+        space: Space,
+        tally: Tally,
+    ) -> None:
+        self.space, self.solver, self.system, self.tally = space, scenario.solver, System(scenario), tally
+        self.times = np.unique(np.concatenate([t for counts in observed for t in (counts.t, counts.starts)]))
         self.days = float(self.times[-1])
         self._series = list(dict.fromkeys(counts.series for counts in observed))
-        self._of_series = np.concatenate([[self._series.index(c.series)] * len(c.t) for c in observed])
-        self._ends, self._starts = np.searchsorted(self.times, ends), np.searchsorted(self.times, starts)
-        self._is_increase = starts < ends
-        self._slots = [self.system.slots[slot] for variable in space.variables for slot in variable.slots]
+        self._observed, self._scored = (_Reader(each, self._series, self.times) for each in (observed, scored))
+        self.loss = LOSSES[loss](np.concatenate([counts.values for counts in scored]), self._scored.observation)
+        self.freedom = max(len(self.loss.counts) - len(space.names), 1)
+
+        # The observations' own values follow the scenario's in one vector.
+        own = {f"reporting_fraction.{i}": counts.reporting_fraction for i, counts in enumerate(observed)}
+        own |= {f"dispersion.{i}": counts.dispersion or 1.0 for i, counts in enumerate(observed)}
+        self._first_own = len(self.system.numbers)
+        self._numbers = np.r_[self.system.numbers, list(own.values())]
+        slots = self.system.slots | {name: self._first_own + index for index, name in enumerate(own)}
+        self._slots = [slots[slot] for variable in space.variables for slot in variable.slots]
         self._variable_of_slot = [i for i, variable in enumerate(space.variables) for _ in variable.slots]
-        order_is_free = any(variable.kind == "order" for variable in space.variables)
-        self._restart = not order_is_free and accuracy.can_restart(self.system, self.system.numbers, self.solver)
+        kinds = {variable.kind for variable in space.variables}
+        self._may_be_impossible = bool(kinds & {"day", "people"})
+        # With no step given, any method stands for the exact solution, and ABM gets there soonest.
+        self.scheme: Method = "gmmp" if self.solver.step and self.solver.method == "gmmp" else "abm"
+        self._search_solver = self.solver.model_copy(update={"method": self.scheme})
+        self.memoryless = "order" not in kinds and accuracy.is_memoryless(
+            self.system, self._numbers, self._search_solver
+        )
 
     def numbers(self, points: Floats) -> Floats:
-        numbers = np.tile(self.system.numbers, (len(points), 1))
+        numbers = np.tile(self._numbers, (len(points), 1))
         numbers[:, self._slots] = self.space.values(points)[:, self._variable_of_slot]
         return numbers
 
-    def predict(self, points: Floats, step: float) -> Floats:
-        """One row for each point, in one compiled call. The row is NaN where the solver failed."""
-        # With no step given, any scheme stands for the exact solution, and ABM gets there soonest.
-        method = self.solver.method if self.solver.step else "abm"
-        runs = self.system.run(self.numbers(points), method, step, self.times, self._series, restart=self._restart)
-        self._tally.evaluations += len(points)
-        self._tally.failures += int((~runs.stable).sum())
-        runs.rows[~runs.stable] = np.nan
-        return self._compared(runs.rows)
+    def _own(self, numbers: Floats) -> list[Floats]:
+        """The reporting fractions and the dispersions, each [point, observation]."""
+        middle = (self._first_own + numbers.shape[1]) // 2
+        return [numbers[:, self._first_own : middle], numbers[:, middle:]]
 
-    def settle(self, point: Floats, *, search: bool = False) -> tuple[Floats, accuracy.Solution]:
-        """The prediction as a simulation would give it: at the scenario's step, or else within its tolerance."""
-        solver = self.solver.model_copy(update={"method": "abm"}) if search else self.solver
-        solution = accuracy.solve(self.system, self.numbers(point[np.newaxis])[0], solver, self.times)
-        return self._compared(np.array([solution.series[name] for name in self._series])), solution
+    def residuals(self, points: Floats, step: float, *, rough: bool = False) -> Floats:
+        """One row for each point, from one compiled call. The row is NaN where the solver failed, or
+        where no scenario could hold the point.
+        """
+        numbers = self.numbers(points)
+        runs = self.system.run(numbers, self.scheme, step, self.times, self._series, memoryless=self.memoryless)
+        self.tally.evaluations += len(points)
+        self.tally.failures += len(points) - int(runs.stable.sum())
+        bad = ~(runs.stable & self.system.are_possible(numbers)) if self._may_be_impossible else ~runs.stable
+        runs.rows[bad] = 0
+        residuals = self._residuals(runs.rows, numbers, rough=rough)
+        residuals[bad] = np.nan
+        return residuals
 
-    def _compared(self, rows: Floats) -> Floats:
-        earlier = rows[..., self._of_series, self._starts]
-        return rows[..., self._of_series, self._ends] - np.where(self._is_increase, earlier, 0)
+    def _residuals(self, rows: Floats, numbers: Floats, *, rough: bool = False) -> Floats:
+        fractions, dispersions = self._own(numbers)
+        predicted = self._scored.read(rows, fractions)
+        return self.loss.rough_residuals(predicted) if rough else self.loss.residuals(predicted, dispersions)
 
-    def residuals(self, predicted: Floats) -> Floats:
-        return predicted - self.counts
-
-    def rough_residuals(self, predicted: Floats) -> Floats:
-        """Nearly differences of logarithms. An epidemic grows exponentially, so from afar these lead better."""
-        unit = max(1e-3 * np.abs(self.counts).mean(), 1e-12)
-        return np.arcsinh(predicted / unit) - np.arcsinh(self.counts / unit)
-
-    def loss(self, predicted: Floats) -> float:
-        return float(np.square(self.residuals(predicted)).sum())
+    def losses(self, points: Floats, step: float) -> Floats:
+        """Infinite where the solver failed."""
+        losses = self.loss.total(self.residuals(points, step))
+        return np.where(np.isnan(losses), np.inf, losses)
 
     def slack(self, loss: float) -> float:
-        """How much above the best `loss` a fit may be and still count as nearly equal.
+        return self.loss.slack(loss, self.freedom, self.solver.tolerance)
 
-        2% of the loss is 1% of the RMSE. With few counts the 95% limit for independent errors is wider, and for a
-        fit that is almost exact so is the solver's own error.
+    def settle(self, point: Floats, *, search: bool = False) -> Settled:
+        """The loss to report: at the scenario's step, or else within its tolerance and converged.
+
+        Raises a `SolverError` where a simulation would.
         """
-        freedom = max(len(self.counts) - len(self.space.names), 1)
-        solver_error = np.square(self.solver.tolerance * self.counts).sum()
-        return loss * max(0.02, 4 / freedom) + float(solver_error)
+        solver = self._search_solver if search else self.solver
+        numbers = self.numbers(point[np.newaxis])
+        while True:
+            solution = methods.solve(self.system, numbers[0], solver, self.times)
+            loss = float(self.loss.total(self._residuals(self._rows(solution), numbers))[0])
+            # The tolerance is a share of the peak, which says little of a percentage error on a small count.
+            if solver.step or solution.method != "abm" or solution.error_estimate < 1e-8 or not solution.step:
+                return Settled(loss, solution)
+            finer = self.system.run(
+                numbers,
+                "abm",
+                solution.step / 2,
+                self.times,
+                self._series,
+                memoryless=accuracy.is_memoryless(self.system, numbers[0], solver),
+            )
+            moved = abs(self.loss.total(self._residuals(finer.rows, numbers))[0] - loss) if finer.stable[0] else 0
+            if moved <= _CONVERGED_LOSS * self.slack(loss) or self.days / solution.step > limits.MAX_STEPS / 16:
+                return Settled(loss, solution)
+            solver = solver.model_copy(update={"tolerance": solution.error_estimate / 2})
+
+    def _rows(self, solution: Solution) -> Floats:
+        return np.array([[solution.series[name] for name in self._series]])
+
+    def model_counts(self, point: Floats, solution: Solution) -> list[Floats]:
+        """For each observation, the model's answer to its counts as they were given."""
+        fractions, _ = self._own(self.numbers(point[np.newaxis]))
+        predicted = self._observed.read(self._rows(solution), fractions)[0]
+        return np.split(predicted, np.flatnonzero(np.diff(self._observed.observation)) + 1)

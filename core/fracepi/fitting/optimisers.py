@@ -1,8 +1,8 @@
-"""Local searches for the least sum of squares, within bounds. They stop on counts and tolerances, never on a timer."""
+"""Local searches within bounds. They stop on counts and tolerances, never on a timer."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -20,8 +20,11 @@ class Descent(NamedTuple):
     converged: bool
 
 
-Optimiser = Callable[[Residuals, Floats, Floats, float], Descent]
-"""Takes the residuals, a good starting point, the upper bounds (the lower are 0), and the gain at which to stop."""
+Groups = list[slice] | None
+"""None to lower the sum of squares, or else the mean over these groups of the largest residual in each."""
+
+Optimiser = Callable[[Residuals, Groups, Floats, Floats, float], Descent]
+"""Takes the residuals, the groups, a good start, the upper bounds (the lower are 0), and the gain to stop at."""
 
 
 def _linearised(residuals: Residuals, point: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -35,7 +38,7 @@ def _linearised(residuals: Residuals, point: Floats, upper: Floats) -> tuple[Flo
     return rows[0], np.nan_to_num(slopes).T
 
 
-def trust_region(residuals: Residuals, start: Floats, upper: Floats, tolerance: float) -> Descent:
+def trust_region(residuals: Residuals, _groups: Groups, start: Floats, upper: Floats, tolerance: float) -> Descent:
     """SciPy's trust-region reflective method, which shrinks its region when it meets a bad point."""
     # Its first region is as large as the start is long, so a start near the origin would creep.
     offset = np.ones_like(start)
@@ -65,20 +68,24 @@ def trust_region(residuals: Residuals, start: Floats, upper: Floats, tolerance: 
     return Descent(np.clip(found.x - offset, 0, upper), converged=found.status > 0)
 
 
-def bfgs(residuals: Residuals, start: Floats, upper: Floats, tolerance: float) -> Descent:
-    """L-BFGS-B on the logarithm of the sum of squares, which spans many decades on the way down."""
+def bfgs(residuals: Residuals, groups: Groups, start: Floats, upper: Floats, tolerance: float) -> Descent:
+    """L-BFGS-B on the logarithm of the loss, which spans many decades on the way down."""
     # Its first trial step has length 1, which in the search space would cross the whole box.
     stretch, highest = 10.0, -math.inf
 
     def value_and_gradient(x: Floats) -> tuple[float, Floats]:
         nonlocal highest
         here, jacobian = _linearised(residuals, x / stretch, upper)
-        squares = float(here @ here) + 1e-300
-        if math.isnan(squares):
+        if math.isnan(here[0]):
             # The line search cannot back away from an infinity, but it does from a high plateau.
             return highest + 1, np.zeros_like(x)
-        highest = max(highest, math.log(squares))
-        return math.log(squares), 2 * (here @ jacobian) / squares / stretch
+        if groups is None:
+            loss, gradient = float(here @ here), 2 * here @ jacobian
+        else:
+            worst = [group.start + np.abs(here[group]).argmax() for group in groups]
+            loss, gradient = float(np.abs(here[worst]).sum()), np.sign(here[worst]) @ jacobian[worst]
+        highest = max(highest, math.log(loss + 1e-300))
+        return math.log(loss + 1e-300), gradient / (loss + 1e-300) / stretch
 
     point, best = start * stretch, math.inf
     # A narrow valley can stall it, and it then gets further with its curvature estimate cleared.
@@ -97,4 +104,56 @@ def bfgs(residuals: Residuals, start: Floats, upper: Floats, tolerance: float) -
     return Descent(point / stretch, converged=False)
 
 
-OPTIMISERS: dict[str, Optimiser] = {"trust_region": trust_region, "bfgs": bfgs}
+def slsqp(residuals: Residuals, groups: Groups, start: Floats, upper: Floats, tolerance: float) -> Descent:
+    """For a mean of maxima, whose kinks stall other methods: lowers a ceiling over each group, which is smooth."""
+    if groups is None:
+        return trust_region(residuals, groups, start, upper, tolerance)
+    first, count, stretch = residuals(start[np.newaxis])[0], len(start), 10.0
+    members = np.zeros((len(first), len(groups)))
+    for index, group in enumerate(groups):
+        members[group, index] = 1
+
+    def ceilings(values: Floats) -> Floats:
+        return np.array([np.abs(values[group]).max() for group in groups])
+
+    best, lowest = start, float(ceilings(first).mean())
+
+    def room(x: Floats, size: float) -> Floats:
+        nonlocal best, lowest
+        point = np.clip(x[:count] / stretch, 0, upper)
+        here = residuals(point[np.newaxis])[0]
+        # SLSQP may end on a point that breaks its ceilings, so the best one met is kept.
+        if (loss := float(ceilings(here).mean())) < lowest:
+            best, lowest = point, loss
+        here, above = np.nan_to_num(here / size, nan=100.0), members @ x[count:]
+        return np.concatenate([above - here, above + here])
+
+    def room_slopes(x: Floats, size: float) -> Floats:
+        slopes = _linearised(residuals, np.clip(x[:count] / stretch, 0, upper), upper)[1] / (size * stretch)
+        return np.block([[-slopes, members], [slopes, members]])
+
+    gradient = np.r_[np.zeros(count), np.full(len(groups), 1 / len(groups))]
+
+    def mean_ceiling(x: Floats) -> tuple[float, Floats]:
+        return float(gradient @ x), gradient
+
+    for _ in range(6):
+        if (size := lowest) == 0:
+            break
+        constraint: Any = {"type": "ineq", "fun": room, "jac": room_slopes, "args": (size,)}
+        options: Any = {"maxiter": 60, "ftol": tolerance}
+        optimize.minimize(
+            mean_ceiling,
+            np.r_[best * stretch, ceilings(residuals(best[np.newaxis])[0]) / size],
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(np.zeros(len(gradient)), np.r_[upper * stretch, np.full(len(groups), np.inf)]),
+            constraints=constraint,
+            options=options,
+        )
+        if lowest > size * (1 - max(100 * tolerance, 1e-3)):
+            return Descent(best, converged=True)
+    return Descent(best, converged=lowest == 0)
+
+
+OPTIMISERS: dict[str, Optimiser] = {"trust_region": trust_region, "bfgs": bfgs, "slsqp": slsqp}

@@ -4,13 +4,13 @@ Within one descent the step is fixed, so that the loss is a smooth function of t
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import UnstableStepError
+from fracepi.errors import SolverError
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.optimisers import Optimiser
 from fracepi.progress import Progress, each, part
@@ -37,6 +37,7 @@ class Optimum:
 class Search:
     def __init__(self, objective: Objective, optimiser: Optimiser) -> None:
         self.objective, self._optimiser = objective, optimiser
+        self.finest_step = min(2 * accuracy.power_of_two_below(objective.days / _MOST_STEPS), 1 / 16)
 
     def optima(self, starts: Sequence[Floats], progress: Progress) -> list[Optimum]:
         """The distinct optima that these starts lead to, best first. Empty if the solver fails at every start."""
@@ -48,10 +49,9 @@ class Search:
         """The optimum next to a point that is already good."""
         return self.refine(self.descend(start, step, progress), progress)
 
-    def coarsened(self, optimum: Optimum, progress: Progress) -> Optimum:
-        """The same optimum at a step that is cheaper to search at, if there is one."""
-        step = max(min(4 * optimum.step, self._stable_step(optimum.point) or 0), optimum.step)
-        return self.descend(optimum.point, step, progress)
+    def coarser_step(self, optimum: Optimum) -> float:
+        """A step that is cheaper than the optimum's own, if it is stable there."""
+        return max(min(4 * optimum.step, self._stable_step(optimum.point) or 0), optimum.step)
 
     def distinct(self, optima: Sequence[Optimum | None]) -> list[Optimum]:
         kept: list[Optimum] = []
@@ -64,60 +64,55 @@ class Search:
     def _stable_step(self, point: Floats) -> float | None:
         if step := self.objective.solver.step:
             return step if self.loss(point, step) < math.inf else None
-        days = self.objective.days
-        steps = accuracy.halvings(accuracy.power_of_two_below(min(_FIRST_STEP, days / 64)), days, self._most_steps)
-        return next((step for step in steps if self.loss(point, step) < math.inf), None)
-
-    @property
-    def _most_steps(self) -> int:
-        return max(_MOST_STEPS, int(16 * self.objective.days))
+        step = accuracy.power_of_two_below(min(_FIRST_STEP, self.objective.days / 64))
+        while step >= self.finest_step and self.loss(point, step) == math.inf:
+            step /= 2
+        return step if step >= self.finest_step else None
 
     def _from_afar(self, start: Floats, progress: Progress) -> Optimum | None:
         if (step := self._stable_step(start)) is None:
             return None
-        closer, _ = self._descend(self.objective.rough_residuals, start, step, _ROUGH, progress)
+        closer, _ = self._descend(start, step, _ROUGH, progress, rough=True)
         start = min(start, closer, key=lambda point: self.loss(point, step))
         return self.descend(start, self._stable_step(start) or step, progress)
 
     def refine(self, optimum: Optimum, progress: Progress) -> Optimum | None:
         """Descends again until the optimum's step meets the tolerance there."""
-        finest = 2 * accuracy.power_of_two_below(self.objective.days / self._most_steps)
         while self.objective.solver.step is None:
             try:
-                step = max(self.objective.settle(optimum.point, search=True)[1].step, finest)
-            except UnstableStepError:
+                needed = self.objective.settle(optimum.point, search=True).solution.step
+            except SolverError:
                 return None
-            if step >= optimum.step:
+            if (step := max(needed or 0, self.finest_step)) >= optimum.step:
                 break
             optimum = self.descend(optimum.point, step, progress)
         return self.settled(optimum)
 
     def settled(self, optimum: Optimum) -> Optimum | None:
-        """With the loss to report, which is the one at the solver's tolerance."""
+        """With the loss to report."""
         try:
-            predicted, _ = self.objective.settle(optimum.point)
-        except UnstableStepError:
+            return replace(optimum, loss=self.objective.settle(optimum.point).loss)
+        except SolverError:
             return None
-        return replace(optimum, loss=self.objective.loss(predicted))
 
     def descend(self, start: Floats, step: float, progress: Progress, *, held: int | None = None) -> Optimum:
         """The optimum near `start`, with the coordinate `held` kept where it is."""
         before = self.loss(start, step)
         if before == math.inf:
             return Optimum(start, before, step, converged=False)
-        tolerance = _FINE if held is None else _ROUGH / 10
-        point, converged = self._descend(self.objective.residuals, start, step, tolerance, progress, held)
+        point, converged = self._descend(start, step, _FINE if held is None else _ROUGH / 10, progress, held=held)
         loss = self.loss(point, step)
         return Optimum(point, loss, step, converged) if loss < before else Optimum(start, before, step, converged)
 
     def _descend(
         self,
-        measure: Callable[[Floats], Floats],
         start: Floats,
         step: float,
         tolerance: float,
         progress: Progress,
+        *,
         held: int | None = None,
+        rough: bool = False,
     ) -> tuple[Floats, bool]:
         moving = [index for index in range(len(start)) if index != held]
         if not moving:
@@ -130,11 +125,11 @@ class Search:
 
         def residuals(points: Floats) -> Floats:
             progress(0)
-            return measure(self.objective.predict(whole(points), step))
+            return self.objective.residuals(whole(points), step, rough=rough)
 
-        descent = self._optimiser(residuals, start[moving], self.objective.space.upper[moving], tolerance)
+        groups = None if rough else self.objective.loss.groups
+        descent = self._optimiser(residuals, groups, start[moving], self.objective.space.upper[moving], tolerance)
         return whole(descent.point[np.newaxis])[0], descent.converged
 
     def loss(self, point: Floats, step: float) -> float:
-        loss = self.objective.loss(self.objective.predict(point[np.newaxis], step)[0])
-        return math.inf if math.isnan(loss) else loss
+        return float(self.objective.losses(point[np.newaxis], step)[0])

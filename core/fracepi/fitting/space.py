@@ -26,6 +26,8 @@ def _scale(variable: Variable) -> tuple[float, float]:
     """What to add before taking the logarithm, so that a bound of zero can be reached, and the value at 1."""
     if variable.kind in _NOTICEABLE:
         return 0.0, variable.high
+    if variable.kind in ("fraction", "dispersion"):
+        return (1e-3 if variable.low < 1e-5 else 0.0), variable.high
     zero = SHORTEST_TIME if variable.kind == "period" else 0
     guess = min(max(variable.guess, variable.low), variable.high)
     if guess <= zero:
@@ -43,6 +45,7 @@ class Space:
         self._shift, top = np.array([_scale(variable) for variable in variables]).reshape(-1, 2).T
         self._origin = self._warp(self._low)
         self._span = self._warp(top) - self._origin
+        self._prior_slope = self._span * (self._logged & np.array([v.kind != "dispersion" for v in variables], bool))
         self.upper = self.point(self._high)
         """The upper bounds as a point. The lower ones are 0."""
         self.guess = self.point(guess)
@@ -63,6 +66,10 @@ class Space:
         values = np.where(self._logged, np.exp(np.where(self._logged, warped, 0)) - self._shift, warped.round(13))
         values = np.where(points <= 0, self._low, np.where(points >= self.upper, self._high, values))
         return np.clip(values, self._low, self._high)
+
+    def log_prior(self, points: Floats) -> Floats:
+        """The density, up to a constant, that is uniform in the values; for a dispersion, in its logarithm."""
+        return np.asarray(points @ self._prior_slope)
 
     def named(self, point: Floats) -> dict[str, float]:
         return dict(zip(self.names, self.values(point).tolist(), strict=True))

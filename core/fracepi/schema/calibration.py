@@ -7,12 +7,13 @@ from pydantic import Field, model_validator
 
 from fracepi import limits
 from fracepi.fitting import counts, variables
-from fracepi.schema.base import Array, Day, Request, Result, ResultWarning
+from fracepi.schema.base import Array, Day, FieldError, Request, Result, ResultWarning
 from fracepi.schema.data import Data, Observation
+from fracepi.schema.posterior import Posterior
 from fracepi.schema.scenario import OpenScenario, Scenario
 from fracepi.schema.simulation import SolverReport, Summary
 
-Method = Literal["trust_region", "bfgs"]
+Method = Literal["trust_region", "bfgs", "slsqp", "mcmc"]
 
 
 class CalibrationRequest(Request):
@@ -24,20 +25,32 @@ class CalibrationRequest(Request):
     observe: Annotated[list[Observation], Field(min_length=1, max_length=limits.MAX_OBSERVED)]
     free: Annotated[dict[str, Annotated[list[Day | None], Field(min_length=2, max_length=2)]], Field(min_length=1)]
     """`[lower, upper]` by name, with `null` for no bound. `beta` frees every piece, `beta.1` one, and `beta.1.from`
-    its day. `initial.E` frees a compartment's first value, `order` the order, and `order.S` one compartment's."""
-    loss: Literal["least_squares"] = "least_squares"
-    """`least_squares` is the sum of the squared residuals."""
+    its day. `initial.E` frees a compartment's first value, `order` the order, and `order.S` one compartment's.
+    `reporting_fraction` frees every observation's, and `reporting_fraction.1` one."""
+    loss: Literal["least_squares", "max_percent", "poisson", "negative_binomial"] = "least_squares"
+    """`least_squares` is the sum of the squared residuals. `max_percent` is the mean over the observations of each
+    one's largest percentage error. The others are negative log-likelihoods, and take cumulative data as increments."""
     method: Method | None = None
-    """`trust_region` least squares is the default. `bfgs` is the quasi-Newton method of Santos et al., with bounds."""
+    """Left out, the best optimiser for the loss: `slsqp` for `max_percent`, and else `trust_region`. `bfgs` is the
+    bounded quasi-Newton method of Santos et al. `mcmc` also samples the posterior."""
+    max_iterations: Annotated[int, Field(strict=True, ge=100, le=limits.MAX_ITERATIONS)] = 10_000
+    """For `mcmc`: where the chain stops if it has not converged."""
     starts: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_STARTS)] = 16
     """How many searches to run: one from the first guess, and the others from points spread between the bounds."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     """The same request and seed give the same result."""
 
+    @property
+    def best_optimiser(self) -> Method:
+        return "slsqp" if self.loss == "max_percent" else "trust_region"
+
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
+        if self.method not in (None, "bfgs", "mcmc", self.best_optimiser):
+            raise FieldError(["method"], f"{self.method} cannot lower {self.loss}. Leave method out, or use bfgs.")
         observed = counts.observed(self.scenario, self.data, self.observe)
-        variables.resolve(self.scenario, self.free, counts.last_day(observed))
+        counts.scored(observed, self.loss)
+        variables.resolve(self.scenario, self.free, observed, self.loss)
         return self
 
 
@@ -49,7 +62,7 @@ class Fitted(Result):
 
 
 class Fit(Result):
-    """The counts of one observation beside the fitted model."""
+    """The counts of one observation as they were given, beside the fitted model times the reporting fraction."""
 
     series: str
     dates: list[dt.date]
@@ -76,9 +89,11 @@ class Calibration(Fitted):
     """The distinct optima, best first."""
     alternatives: list[Fitted]
     """Fits nearly as good as the best, each with one parameter pushed as far from its best value as that allows.
-    Empty where the data pin every parameter down."""
+    Empty where the data pin every parameter down, and with `mcmc`, whose draws show the same."""
     classical: Fitted | None
     """Where an order was free: the best fit with all orders at 1."""
+    posterior: Posterior | None
+    """With the method `mcmc`."""
     solver: SolverReport
     """How `loss` and `fit` were computed."""
     search: SearchReport

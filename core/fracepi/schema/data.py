@@ -59,6 +59,10 @@ class Observation(Request):
     `period_days` that end on that date, compared with the increase of a cumulative series."""
     period_days: Positive | None = None
     """For `new` counts. Defaults to the spacing of the dates, if that is even."""
+    reporting_fraction: Annotated[Positive, Field(le=1)] = 1.0
+    """The share of the model's series that the counts report."""
+    dispersion: Annotated[Positive, Field(ge=1e-6)] | None = None
+    """For `negative_binomial`: k, where a count's variance is mean + mean² / k. Left out, it is fitted."""
 
     @property
     def weights(self) -> dict[str, float]:

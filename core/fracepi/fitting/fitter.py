@@ -1,0 +1,70 @@
+"""The optima of one request: the fractional search, with the classical one beside it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracepi.errors import FitFailedError
+from fracepi.fitting import counts, variables
+from fracepi.fitting.classical import Classical
+from fracepi.fitting.objective import Objective, Tally
+from fracepi.fitting.optimisers import OPTIMISERS
+from fracepi.fitting.search import Optimum, Search
+from fracepi.fitting.space import Space
+from fracepi.progress import Progress, part
+from fracepi.schema.calibration import CalibrationRequest
+from fracepi.schema.scenario import OpenScenario
+
+_WORTH_LISTING = 50
+"""In margins for nearly equal fits. A descent that ends further up has mostly stalled where nothing spreads."""
+
+
+class Fitter:
+    """The fractional search and, where an order is free, the classical one beside it."""
+
+    def __init__(self, request: CalibrationRequest) -> None:
+        self._starts, self.at_order_one = request.starts, request.scenario.model_copy(update={"order": 1.0})
+        self.observed = counts.observed(request.scenario, request.data, request.observe)
+        self.scored = counts.scored(self.observed, request.loss)
+        free, tally = variables.resolve(request.scenario, request.free, self.observed, request.loss), Tally()
+        optimiser = OPTIMISERS["bfgs" if request.method == "bfgs" else request.best_optimiser]
+
+        def search_over(scenario: OpenScenario, chosen: Sequence[variables.Variable]) -> Search:
+            return Search(
+                Objective(scenario, self.observed, self.scored, request.loss, Space(chosen), tally), optimiser
+            )
+
+        self.search, self.classical = search_over(request.scenario, free), None
+        if any(variable.kind == "order" for variable in free):
+            self.classical = Classical(
+                search_over(self.at_order_one, [v for v in free if v.kind != "order"]), self.search
+            )
+        self.optima: list[Optimum] = []
+        """Distinct, and best first."""
+
+    def find_optima(self, rng: np.random.Generator, progress: Progress) -> None:
+        starts = self.search.objective.space.starts(self._starts, rng)
+        self.optima = self.search.optima(starts, part(progress, 0, 0.7 if self.classical else 1))
+        if self.classical:
+            self.classical.fit(starts, part(progress, 0.7, 1))
+            self._add(self.classical.as_fractional(), part(progress, 1, 1))
+        if not self.optima:
+            raise FitFailedError(
+                "The solver failed at every starting point, or at the optimum that it led to. Simulate the first guess "
+                "to see why; then use abm with no step, or narrow the bounds to slower rates and orders nearer 1."
+            )
+
+    def improve(self, candidate: Optimum | None, progress: Progress) -> None:
+        """Takes in a point that was found on the way, and lets the classical fit learn from the best."""
+        self._add(candidate, progress)
+        if self.classical:
+            self.classical.try_from(self.optima[0], progress)
+            if (nested := self.classical.as_fractional()) and nested.loss < self.optima[0].loss:
+                self.optima = self.search.distinct([*self.optima, nested])
+        highest = self.optima[0].loss + _WORTH_LISTING * self.search.objective.slack(self.optima[0].loss)
+        self.optima = [optimum for optimum in self.optima if optimum.loss <= highest]
+
+    def _add(self, candidate: Optimum | None, progress: Progress) -> None:
+        if candidate:
+            nearby = self.search.near(candidate.point, candidate.step, progress)
+            self.optima = self.search.distinct([*self.optima, *self.search.distinct([candidate, nearby])[:1]])

@@ -1,0 +1,94 @@
+"""Posteriors against quadrature."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fracepi import calibrate
+from fracepi.schema.base import to_json
+from tests.cases import NOISY_TRUTH, codes, date, message, noisy_request, pieces
+
+COUNTS, DAYS = np.array([41, 30, 33, 19, 21, 9, 14, 6]), np.arange(1, 9)
+
+
+def decay(loss="poisson", **changes):
+    """I = I(0) exp(-gamma t), for which the posterior can be integrated on a grid."""
+    scenario = {"model": "sir", "population": 1e3, "start_date": date(0), "parameters": {"beta": 0, "gamma": 0.9}}
+    return {
+        "scenario": scenario | {"initial": {"I": 1}},
+        "data": {"dates": [date(int(day)) for day in DAYS], "columns": {"ill": COUNTS.tolist()}},
+        "observe": [{"series": "I", "column": "ill", "kind": "level"}],
+        "free": {"gamma": [0.01, 1], "initial.I": [1, 150]},
+        "loss": loss,
+        "method": "mcmc",
+        "starts": 3,
+    } | changes
+
+
+LOG_LIKELIHOODS = {
+    "poisson": lambda mean: stats.poisson.logpmf(COUNTS, mean).sum(axis=-1),
+    "least_squares": lambda mean: -4 * np.log(np.square(mean - COUNTS).sum(axis=-1)),
+    "max_percent": lambda mean: -100 * np.abs(mean / COUNTS - 1).max(axis=-1),
+}
+
+
+@pytest.mark.parametrize("loss", list(LOG_LIKELIHOODS))
+def test_the_posterior_equals_quadrature(loss):
+    gamma, first = np.meshgrid(np.linspace(0.01, 1, 900), np.linspace(1, 150, 900))
+    log_density = LOG_LIKELIHOODS[loss](first[..., None] * np.exp(-gamma[..., None] * DAYS))
+    weights = np.exp(log_density - log_density.max()).ravel()
+    covariance = np.cov(gamma.ravel(), first.ravel(), aweights=weights)
+
+    result = calibrate(decay(loss))
+    posterior = result.posterior
+    assert posterior.converged
+    for index, (name, grid) in enumerate([("gamma", gamma.ravel()), ("initial.I", first.ravel())]):
+        marginal, sd = posterior.parameters[name], np.sqrt(covariance[index, index])
+        assert marginal.mean == pytest.approx(np.average(grid, weights=weights), abs=0.1 * sd)
+        assert marginal.sd == pytest.approx(sd, rel=0.1)
+        exact = np.quantile(grid, posterior.levels, weights=weights, method="inverted_cdf")
+        assert marginal.quantiles == pytest.approx(exact, abs=0.3 * sd)
+        assert marginal.ess > 1000
+        assert posterior.draws[name].mean() == pytest.approx(marginal.mean, abs=0.2 * sd)
+    correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+    assert posterior.correlations["gamma"]["initial.I"] == pytest.approx(correlation, abs=0.06)
+    last_day = np.quantile((first * np.exp(-8 * gamma)).ravel(), [0.25, 0.75], weights=weights, method="inverted_cdf")
+    assert [posterior.bands.series["I"][level][-1] for level in (2, 4)] == pytest.approx(last_day, rel=0.05)
+    assert ("not_a_confidence_interval" in codes(result)) == (loss != "poisson")
+
+
+def test_a_chain_that_meets_its_cap_says_so_and_is_still_seeded():
+    result = calibrate(decay(max_iterations=100))
+    assert (result.posterior.converged, result.posterior.iterations) == (False, 100)
+    assert "max_iterations" in message(result, "not_converged")
+    assert to_json(calibrate(decay(max_iterations=100))) == to_json(result)
+
+
+def test_the_intervals_hold_the_truth_of_noisy_counts():
+    request = noisy_request(seed=3) | {"method": "mcmc", "starts": 3}
+    request["scenario"]["days"] = 200
+    posterior = calibrate(request).posterior
+    assert all(
+        posterior.parameters[name].quantiles[0] < x < posterior.parameters[name].quantiles[-1]
+        for name, x in NOISY_TRUTH.items()
+    )
+    bands = posterior.bands
+    assert bands.t[-1] == 200
+    assert (np.diff(bands.series["I"], axis=0) >= 0).all()
+    assert bands.pieces[0].r0[0] < 0.5**0.85 / (6**-0.85 + 0.002**0.85) < bands.pieces[0].r0[-1]
+    assert bands.peaks["I"].value[3] == pytest.approx(bands.series["I"][3].max(), rel=0.02)
+    assert bands.toll["D"].tolist() == [curve[-1] for curve in bands.series["D"]]
+
+
+def test_points_where_the_solver_fails_are_counted():
+    # With nobody left on the last day, no rate of recovery is too fast for the data, but many are for the step.
+    request = decay(free={"gamma.1": [0.1, 30]}, max_iterations=200)
+    request["data"]["columns"]["ill"][-1] = 0
+    request["scenario"] |= {
+        "parameters": {"beta": 0, "gamma": pieces((0, 0.2), (7, 1))},
+        "initial": {"I": 50},
+        "solver": {"method": "gmmp", "step": 0.1},
+    }
+    result = calibrate(request)
+    assert "posterior_truncated" in codes(result)
+    assert 0 < result.posterior.rejected_by_solver <= result.search.failed_evaluations
