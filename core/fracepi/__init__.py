@@ -1,4 +1,4 @@
-"""Fractional-order (Caputo) epidemic models: `simulate` a scenario, or `calibrate` one to reported counts."""
+"""Fractional-order (Caputo) epidemic models: `simulate` a scenario, `calibrate` it, or `validate` the solvers on it."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,15 +7,32 @@ from fracepi.errors import FracepiError
 from fracepi.schema.calibration import Calibration, CalibrationRequest
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.simulation import Simulation
+from fracepi.schema.validation import Validation, ValidationRequest
 
 if TYPE_CHECKING:
     from fracepi.fitting.calibration import calibrate
     from fracepi.simulation import simulate
+    from fracepi.validation import validate
 
-__all__ = ["Calibration", "CalibrationRequest", "FracepiError", "Scenario", "Simulation", "calibrate", "simulate"]
+__all__ = [
+    "Calibration",
+    "CalibrationRequest",
+    "FracepiError",
+    "Scenario",
+    "Simulation",
+    "Validation",
+    "ValidationRequest",
+    "calibrate",
+    "simulate",
+    "validate",
+]
 
 # Numba and SciPy take a second to import, which a program that needs only the types should not pay.
-_ON_FIRST_USE = {"simulate": "fracepi.simulation", "calibrate": "fracepi.fitting.calibration"}
+_ON_FIRST_USE = {
+    "simulate": "fracepi.simulation",
+    "calibrate": "fracepi.fitting.calibration",
+    "validate": "fracepi.validation",
+}
 
 if not TYPE_CHECKING:
 

@@ -12,7 +12,7 @@ from pydantic import ConfigDict
 from redis import RedisError
 from starlette.exceptions import HTTPException
 
-from fracepi.errors import FracepiError, UnstableStepError
+from fracepi.errors import FracepiError, SeriesDivergedError, UnstableStepError
 from fracepi.schema.base import Result
 from fracepi.schema.mistakes import Mistake, mistakes
 
@@ -25,7 +25,7 @@ _MEANINGS = {
     409: "`result_not_ready`, `job_failed` or `job_cancelled`: the job has no result.",
     413: "`too_large`: the body is past the limit.",
     415: "`unsupported_media_type`: the body is not declared as JSON.",
-    422: "`invalid_request`, with `errors`; `too_large`; or `unstable_step`.",
+    422: "`invalid_request`, with `errors`; `too_large`; `unstable_step`, `series_diverged` or `unbounded_solution`.",
     503: "`store_unavailable` or `not_ready`. Try again after `Retry-After` seconds.",
 }
 BODY_ERRORS = (400, 413, 415, 422)
@@ -48,6 +48,8 @@ class Problem(Result):
     """With `invalid_request`: the fields at fault."""
     working_step: float | None = None
     """With `unstable_step`: a step that works, where one does."""
+    last_good_day: float | None = None
+    """With `series_diverged`: how far the series holds."""
 
 
 class ProblemError(HTTPException):
@@ -79,6 +81,8 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(422, "invalid_request", detail, errors=found)
         case UnstableStepError():
             return ProblemError(422, error.code, str(error), working_step=error.working_step)
+        case SeriesDivergedError():
+            return ProblemError(422, error.code, str(error), last_good_day=error.last_good_day)
         case FracepiError():
             return ProblemError(422, error.code, str(error))
         case RedisError():

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from fracepi import Calibration, CalibrationRequest
+from fracepi import Calibration, CalibrationRequest, Validation, ValidationRequest, validation
 from fracepi.fitting import calibration
 
 
@@ -22,4 +22,5 @@ class Kind:
 
 KINDS = {
     "calibration": Kind(CalibrationRequest, Calibration, calibration.check, calibration.calibrate),
+    "validation": Kind(ValidationRequest, Validation, validation.check, validation.validate),
 }

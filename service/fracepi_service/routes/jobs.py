@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Path, Response
 from pydantic import BaseModel
 
-from fracepi import Calibration, CalibrationRequest
+from fracepi import Calibration, CalibrationRequest, Validation, ValidationRequest
 from fracepi_service import examples
 from fracepi_service.bodies import JsonRoute, json_response
 from fracepi_service.context import Context, Shared
@@ -32,6 +32,14 @@ def calibrate(
     return _submit(shared, "calibration", request)
 
 
+@router.post("/validations", status_code=202, response_model=Job, responses=documented(*BODY_ERRORS, 503) | _ACCEPTED)
+def validate(
+    request: Annotated[ValidationRequest, Body(openapi_examples=examples.of("validations"))], shared: Shared
+) -> Response:
+    """Starts a job that checks the solvers against each other on a scenario."""
+    return _submit(shared, "validation", request)
+
+
 @router.get("/jobs/{id}", responses=documented(404, 422, 503))
 def get_job(id: JobId, shared: Shared) -> Job:
     """A job's status and progress."""
@@ -40,7 +48,7 @@ def get_job(id: JobId, shared: Shared) -> Job:
     raise ProblemError(404, "not_found", "There is no job with this id. Use the id that the submission returned.")
 
 
-@router.get("/jobs/{id}/result", response_model=Calibration, responses=documented(404, 409, 422, 503))
+@router.get("/jobs/{id}/result", response_model=Calibration | Validation, responses=documented(404, 409, 422, 503))
 def get_result(id: JobId, shared: Shared) -> Response:
     """The result of a job that has succeeded."""
     job = get_job(id, shared)
