@@ -1,14 +1,71 @@
-"""How much one request may ask for. docs/api.md states these to users."""
+"""How much one request may ask for. The service reads each limit from `FRACEPI_` and its name in capitals."""
 
-MAX_STEPS = 10_000_000
-MAX_DAYS = 100_000
-MAX_ROWS = 200_000
-MAX_PIECES = 500
-MAX_FREE = 100
-MAX_STARTS = 256
-MAX_OBSERVED = 20
-MAX_SERIES_TERMS = 8_192
-MAX_SERIES_DENOMINATOR = 200
-MAX_VALIDATION_ORDERS = 20
-MAX_VALIDATION_STEPS = 1_000_000
-MAX_ITERATIONS = 200_000
+import contextlib
+from collections.abc import Iterator, Sized
+from contextvars import ContextVar
+from typing import Any
+
+from pydantic import BaseModel, BeforeValidator, PositiveInt
+
+from fracepi.errors import TooLargeError
+
+
+class Limits(BaseModel):
+    max_days: PositiveInt = 100_000
+    max_steps: PositiveInt = 10_000_000
+    """In one run."""
+    max_job_steps: PositiveInt = 500_000_000
+    """In one run of a simulation that is a job."""
+    max_rows: PositiveInt = 200_000
+    max_pieces: PositiveInt = 500
+    """Of one parameter."""
+    max_dates: PositiveInt = 100_000
+    max_observed: PositiveInt = 20
+    max_free: PositiveInt = 100
+    max_starts: PositiveInt = 256
+    max_iterations: PositiveInt = 200_000
+    max_orders: PositiveInt = 20
+    """Of one validation."""
+    max_validation_steps: PositiveInt = 1_000_000
+    max_work: PositiveInt = 50_000_000_000
+    """The steps of all the runs in one job, as estimated from the request."""
+
+    def check(self, name: str, amount: float, what: str, cure: str) -> None:
+        if amount > (limit := getattr(self, name)):
+            shown = f"{amount:,.0f}" if amount < 1e15 else "far more"
+            raise TooLargeError(f"The limit {name} allows {limit:,} {what}, and this request has {shown}. {cure}")
+
+
+_everywhere = Limits()
+_here: ContextVar[Limits | None] = ContextVar("limits", default=None)
+
+
+def current() -> Limits:
+    return _here.get() or _everywhere
+
+
+def configure(limits: Limits) -> None:
+    """For the whole process."""
+    global _everywhere
+    _everywhere = limits
+
+
+@contextlib.contextmanager
+def changed(**changes: int) -> Iterator[None]:
+    """For this thread or task alone."""
+    token = _here.set(current().model_copy(update=changes))
+    try:
+        yield
+    finally:
+        _here.reset(token)
+
+
+def on_length(name: str, what: str) -> BeforeValidator:
+    """For a list in a request. It runs before the items are read, so a refusal is quick."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, Sized) and not isinstance(value, str):
+            current().check(name, len(value), what, "Give fewer.")
+        return value
+
+    return BeforeValidator(check)

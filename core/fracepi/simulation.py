@@ -9,7 +9,6 @@ import numpy as np
 
 from fracepi import limits, summary
 from fracepi.arrays import Floats
-from fracepi.errors import TooLargeError
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.simulation import Simulation
 from fracepi.solvers.methods import solve
@@ -45,20 +44,15 @@ def warm_up() -> None:
         simulate(scenario | {"solver": {"method": method}})
 
 
-def check_size(scenario: Scenario) -> None:
-    days, step = scenario.day(scenario.days), scenario.solver.step
-    if days > limits.MAX_DAYS:
-        raise TooLargeError(f"A run may last {limits.MAX_DAYS:,} days, and this one has {days:g}. Give fewer days.")
-    if step is not None and days > step * limits.MAX_STEPS:
-        raise TooLargeError(
-            f"A run may take {limits.MAX_STEPS:,} steps, and {days:g} days at step {step:g} need more. "
-            f"Give a step above {days / limits.MAX_STEPS:g}, or leave it out and one is chosen."
-        )
-    if days > scenario.output_step * (limits.MAX_ROWS - 1):
-        raise TooLargeError(
-            f"An answer may have {limits.MAX_ROWS:,} rows, and {days:g} days at output_step {scenario.output_step:g} "
-            "need more. Give a larger output_step; peaks come from the solver's own grid whatever it is."
-        )
+def check_size(scenario: Scenario, longer: str = "") -> None:
+    """`longer` tells how else a run with too many steps can be had."""
+    days, step, allowed = scenario.day(scenario.days), scenario.solver.step, limits.current()
+    allowed.check("max_days", days, "days", "Give fewer.")
+    if step is not None:
+        cure = f"Give a larger step, or leave it out and one is chosen.{longer}"
+        allowed.check("max_steps", days / step, "steps in a run", cure)
+    cure = "Give a larger output_step; peaks come from the solver's own grid whatever it is."
+    allowed.check("max_rows", days / scenario.output_step + 1, "rows", cure)
 
 
 def output_times(days: float, output_step: float) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fracepi import limits
 from fracepi.arrays import Floats
-from fracepi.errors import TooLargeError, UnstableStepError
+from fracepi.errors import UnstableStepError
 from fracepi.progress import Progress, each, unreported
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.scenario import Scenario
@@ -18,6 +18,8 @@ from fracepi.solvers import accuracy, classical
 from fracepi.solvers.system import Method, System
 
 _PAPERS_STEP = 0.01
+_RUNS_AT_THE_STEP = 18
+"""What one order costs."""
 _SCHEMES: tuple[Method, ...] = ("abm", "gmmp")
 
 
@@ -26,15 +28,12 @@ def check(request: ValidationRequest) -> None:
     scenario = request.scenario
     check_size(scenario)
     days, step = scenario.day(scenario.days), scenario.solver.step or _PAPERS_STEP
-    if days > step * limits.MAX_VALIDATION_STEPS:
-        raise TooLargeError(
-            f"A validation may take {limits.MAX_VALIDATION_STEPS:,} steps, and {days:g} days at step {step:g} need "
-            "more. Give a larger step, or fewer days."
-        )
-    if days * len(request.orders or [1]) > scenario.output_step * limits.MAX_ROWS:
-        raise TooLargeError(
-            f"A validation may have {limits.MAX_ROWS:,} rows over all orders. Give a larger output_step."
-        )
+    allowed, orders = limits.current(), len(request.orders or [scenario.order])
+    allowed.check("max_validation_steps", days / step, "steps in a validation", "Give a larger step, or fewer days.")
+    allowed.check(
+        "max_rows", orders * days / scenario.output_step, "rows over all orders", "Give a larger output_step."
+    )
+    allowed.check("max_work", orders * _RUNS_AT_THE_STEP * days / step, "steps in a job", "Give fewer orders.")
 
 
 def validate(request: ValidationRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Validation:

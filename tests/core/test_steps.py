@@ -44,7 +44,11 @@ def test_the_chosen_step_meets_the_tolerance(scenario, tolerance):
 
 @given(scenarios(), st.sampled_from(["abm", "gmmp"]), st.floats(0.005, 0.2))
 def test_the_estimate_at_a_given_step_covers_the_error(scenario, method, step):
-    result = simulate(scenario | {"solver": {"method": method, "step": step}})
+    try:
+        result = simulate(scenario | {"solver": {"method": method, "step": step}})
+    except UnstableStepError as refusal:
+        step = refusal.working_step
+        result = simulate(scenario | {"solver": {"method": method, "step": step}})
     assert result.solver.step == step
     assert true_error(scenario, result) <= result.solver.error_estimate
 
@@ -63,7 +67,7 @@ def test_a_coarse_step_is_a_warning():
 def test_a_tolerance_out_of_reach_is_a_warning():
     result = simulate(sir(solver={"method": "gmmp", "tolerance": 1e-9}))
     assert "tolerance_not_met" in codes(result)
-    assert 30 / result.solver.step > limits.MAX_STEPS / 2
+    assert 30 / result.solver.step > limits.current().max_steps / 2
 
 
 @pytest.mark.parametrize("method", ["abm", "gmmp"])
@@ -104,7 +108,7 @@ def test_an_unstable_step_above_order_one_is_not_blamed_on_the_model():
 
 @pytest.mark.parametrize("change", [{"solver": {"step": 1e-9}}, {"output_step": 1e-9}, {"days": 1e9}])
 def test_limits_are_named(change):
-    with pytest.raises(TooLargeError, match=r"may (last|take|have) [\d,]+"):
+    with pytest.raises(TooLargeError, match=r"The limit max_(steps|rows|days) allows [\d,]+"):
         simulate(validation(**change))
 
 

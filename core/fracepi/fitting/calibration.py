@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.fitting import caveats, counts, mcmc, posterior, variables
 from fracepi.fitting.fitter import Fitter
@@ -17,8 +18,18 @@ from fracepi.simulation import check_size
 
 def check(request: CalibrationRequest) -> None:
     """Raises a `FracepiError` if a well-formed request is past a limit, without doing the work."""
-    last_day = counts.last_day(counts.observed(request.scenario, request.data, request.observe))
+    observed, allowed = counts.observed(request.scenario, request.data, request.observe), limits.current()
+    last_day = counts.last_day(observed)
     check_size(variables.fitted_scenario(request.scenario, {}, last_day))
+    allowed.check("max_starts", request.starts, "starts", "Give fewer.")
+    free = len(variables.resolve(request.scenario, request.free, observed, request.loss))
+    # A descent takes some 200 Jacobians, and the profile costs two descents for each free value.
+    runs = 200 * (free + 1) * (request.starts + 2 * free)
+    if request.method == "mcmc":
+        allowed.check("max_iterations", request.max_iterations, "iterations", "Give fewer.")
+        runs += mcmc.walkers_for(free) * request.max_iterations
+    cure = "Give a larger step or none, or fewer starts, free values or iterations."
+    allowed.check("max_work", runs * last_day / (request.scenario.solver.step or 0.25), "steps in a job", cure)
 
 
 def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Calibration:

@@ -60,6 +60,10 @@ class _Density:
         return densities
 
 
+def walkers_for(dimensions: int) -> int:
+    return max(32, 4 * dimensions)
+
+
 def sample(
     search: Search, modes: Sequence[Optimum], most_iterations: int, rng: np.random.Generator, progress: Progress
 ) -> Chain:
@@ -68,7 +72,7 @@ def sample(
     density = _Density(objective, search.coarser_step(modes[0]))
     # Differential evolution follows a narrow ridge well, and its full-length jump carries a walker between modes.
     moves = [(emcee.moves.DEMove(), 0.5), (emcee.moves.DEMove(gamma0=1.0), 0.1), (emcee.moves.StretchMove(), 0.4)]
-    sampler = emcee.EnsembleSampler(max(32, 4 * dimensions), dimensions, density, moves=moves, vectorize=True)
+    sampler = emcee.EnsembleSampler(walkers_for(dimensions), dimensions, density, moves=moves, vectorize=True)
     random_state = np.random.RandomState(rng.integers(2**32)).get_state()
     state = emcee.State(_around(modes, objective, density, sampler.nwalkers, rng), random_state=random_state)
 

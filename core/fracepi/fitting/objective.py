@@ -141,7 +141,10 @@ class Objective:
                 memoryless=accuracy.is_memoryless(self.system, numbers[0], solver),
             )
             moved = abs(self.loss.total(self._residuals(finer.rows, numbers))[0] - loss) if finer.stable[0] else 0
-            if moved <= _CONVERGED_LOSS * self.slack(loss) or self.days / solution.step > limits.MAX_STEPS / 16:
+            if (
+                moved <= _CONVERGED_LOSS * self.slack(loss)
+                or self.days / solution.step > limits.current().max_steps / 16
+            ):
                 return Settled(loss, solution)
             solver = solver.model_copy(update={"tolerance": solution.error_estimate / 2})
 

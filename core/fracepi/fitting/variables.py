@@ -52,8 +52,7 @@ def resolve(
             raise FieldError(["free", name], _why_not(scenario, name, list(groups)))
         for variable in groups[name]:
             found[variable.name] = _bounded(scenario, variable, free[name], ("free", name))
-    if len(found) > limits.MAX_FREE:
-        raise FieldError(["free"], f"A fit may vary {limits.MAX_FREE} values, and this one has {len(found)}. Fix some.")
+    limits.current().check("max_free", len(found), "free values", "Fix some.")
     _check_room(scenario, found)
     # In the scenario's order, so that the order of the keys in the request cannot change the result.
     in_order = dict.fromkeys(variable.name for group in groups.values() for variable in group)

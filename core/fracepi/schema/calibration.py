@@ -22,7 +22,7 @@ class CalibrationRequest(Request):
     scenario: OpenScenario
     """Its values are the first guess. A `days` past the data projects the summaries and leaves the loss as it is."""
     data: Data
-    observe: Annotated[list[Observation], Field(min_length=1, max_length=limits.MAX_OBSERVED)]
+    observe: Annotated[list[Observation], Field(min_length=1), limits.on_length("max_observed", "observations")]
     free: Annotated[dict[str, Annotated[list[Day | None], Field(min_length=2, max_length=2)]], Field(min_length=1)]
     """`[lower, upper]` by name, with `null` for no bound. `beta` frees every piece, `beta.1` one, and `beta.1.from`
     its day. `initial.E` frees a compartment's first value, `order` the order, and `order.S` one compartment's.
@@ -33,9 +33,9 @@ class CalibrationRequest(Request):
     method: Method | None = None
     """Left out, the best optimiser for the loss: `slsqp` for `max_percent`, and else `trust_region`. `bfgs` is the
     bounded quasi-Newton method of Santos et al. `mcmc` also samples the posterior."""
-    max_iterations: Annotated[int, Field(strict=True, ge=100, le=limits.MAX_ITERATIONS)] = 10_000
+    max_iterations: Annotated[int, Field(strict=True, ge=100)] = 10_000
     """For `mcmc`: where the chain stops if it has not converged."""
-    starts: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_STARTS)] = 16
+    starts: Annotated[int, Field(strict=True, ge=1)] = 16
     """How many searches to run: one from the first guess, and the others from points spread between the bounds."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     """The same request and seed give the same result."""

@@ -16,7 +16,7 @@ POPULATION = "population"
 class Data(Request):
     """A table of counts, with one row a date."""
 
-    dates: Annotated[list[Date], Field(min_length=1, max_length=limits.MAX_DAYS)]
+    dates: Annotated[list[Date], Field(min_length=1), limits.on_length("max_dates", "dates")]
     columns: Annotated[dict[str, list[Number | None]], Field(min_length=1)]
     """One value for each date. A missing count is `null`, never 0."""
     first: Date | None = Field(None, alias="from")

@@ -37,7 +37,8 @@ class Piece(Request):
 
 
 Parameter = Annotated[
-    Annotated[Amount, NUMBER] | Annotated[list[Piece], Field(min_length=1, max_length=limits.MAX_PIECES), OTHER],
+    Annotated[Amount, NUMBER]
+    | Annotated[list[Piece], Field(min_length=1), limits.on_length("max_pieces", "pieces of a parameter"), OTHER],
     other_if(list, tuple),
 ]
 Order = Annotated[Annotated[Number, NUMBER] | Annotated[dict[str, Number], OTHER], other_if(dict)]

@@ -15,7 +15,7 @@ class ValidationRequest(Request):
 
     scenario: Scenario
     """Both schemes run at its step, or at 0.01 if it has none."""
-    orders: Annotated[list[Order], Field(min_length=1, max_length=limits.MAX_VALIDATION_ORDERS)] | None = None
+    orders: Annotated[list[Order], Field(min_length=1), limits.on_length("max_orders", "orders")] | None = None
     """Each is tried in turn. Defaults to the scenario's own."""
     tolerance: Positive = 0.01
     """The largest difference that passes, as a share of each series' peak."""

@@ -34,8 +34,8 @@ def power_of_two_below(value: float) -> float:
     return 2.0 ** math.floor(math.log2(value))
 
 
-def halvings(step: float, days: float, most_steps: int = limits.MAX_STEPS) -> Iterator[float]:
-    while days <= step * most_steps:
+def halvings(step: float, days: float) -> Iterator[float]:
+    while days <= step * limits.current().max_steps:
         yield step
         step /= 2
 
@@ -190,6 +190,6 @@ def _unstable(ladder: _Ladder, step: float, days: float) -> UnstableStepError:
 
 def _none_works(days: float, cure: str = "Lower") -> UnstableStepError:
     return UnstableStepError(
-        f"No step within the limit of {limits.MAX_STEPS:,} steps is stable over {days:g} days. "
+        f"No step within the limit of {limits.current().max_steps:,} steps is stable over {days:g} days. "
         f"{cure} the fastest rate, raise a low order, or give fewer days."
     )

@@ -16,7 +16,6 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from scipy.special import gammaln
 
-from fracepi import limits
 from fracepi.arrays import Floats, Integers
 from fracepi.errors import SeriesDivergedError
 from fracepi.solvers import marks
@@ -26,6 +25,9 @@ from fracepi.solvers.jit import entry_point
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
+_MOST_TERMS = 8192
+"""The cost grows with their square."""
+_LARGEST_DENOMINATOR = 200
 _GRID_POINTS = 2048
 _LARGEST = 1e140
 _ROUNDING = 2e-15
@@ -97,7 +99,7 @@ class _Series:
         self._system, self._numbers, self._times = system, numbers, times
         self._orders, self._initial = system.states(numbers)
         self.unit, self._shifts = _common_unit(system.orders(numbers))
-        self.first_terms = min(_FIRST_POWERS * int(self._shifts.max()), limits.MAX_SERIES_TERMS)
+        self.first_terms = min(_FIRST_POWERS * int(self._shifts.max()), _MOST_TERMS)
         self._starts = system.change_days(numbers, float(times[-1]))
 
     def summed(self, terms: int, *, stretch: float = 1.0) -> _Sum:
@@ -133,12 +135,12 @@ class _Series:
 
 def _common_unit(orders: list[float]) -> tuple[float, Integers]:
     """The largest power of which all orders are whole multiples, and those multiples."""
-    ratios = [Fraction(order / max(orders)).limit_denominator(limits.MAX_SERIES_DENOMINATOR) for order in orders]
+    ratios = [Fraction(order / max(orders)).limit_denominator(_LARGEST_DENOMINATOR) for order in orders]
     denominator = math.lcm(*(ratio.denominator for ratio in ratios))
     exact = all(
         math.isclose(ratio * max(orders), order, rel_tol=1e-12) for ratio, order in zip(ratios, orders, strict=True)
     )
-    if not exact or denominator > limits.MAX_SERIES_DENOMINATOR:
+    if not exact or denominator > _LARGEST_DENOMINATOR:
         raise SeriesDivergedError(
             f"The orders {', '.join(map(str, orders))} need too large a common denominator for the series, so its "
             "last good day is 0. Round them to two decimals, or use the method abm.",
@@ -171,9 +173,9 @@ def solve(system: System, numbers: Floats, tolerance: float, times: Floats) -> S
             _refuse("loses its digits to cancellation", good_day, days)
         if full.overflowed:
             _refuse("diverges", good_day, days)
-        if terms == limits.MAX_SERIES_TERMS:
+        if terms == _MOST_TERMS:
             _refuse(f"stops converging within {terms:,} terms", good_day, days)
-        terms = min(2 * terms, limits.MAX_SERIES_TERMS)
+        terms = min(2 * terms, _MOST_TERMS)
 
     names, on_grid = system.model.series, full.values.take(np.searchsorted(everywhere, grid), 1)
     return Solution(
