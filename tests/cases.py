@@ -104,5 +104,14 @@ def slow_fit():
     return request
 
 
+def quick_fit():
+    return fit_request({"alpha": [1e-5, 0.1]})
+
+
+def long_simulation(steps=3e7):
+    """As a job, one compiled call of about a second for every ten million steps."""
+    return validation(solver={"step": 200 / steps}, output_step=50)
+
+
 def date(day, start="2024-01-01"):
     return str(dt.date.fromisoformat(start) + dt.timedelta(day))

@@ -3,9 +3,10 @@
 import pytest
 import redis
 
-from fracepi_worker import store as store_module
 from fracepi_worker.job import JobError
-from fracepi_worker.store import Store
+from fracepi_worker.policy import Policy
+from fracepi_worker.store.database import FORMAT, QUEUE, Database, NewerStoreError
+from fracepi_worker.store.jobs import JobStore, ref_of
 from tests.processes import wait_for
 
 
@@ -15,72 +16,132 @@ def url(processes):
 
 
 @pytest.fixture
+def server(url):
+    return redis.Redis.from_url(url)
+
+
+@pytest.fixture
 def store(url):
-    return Store(url)
+    store = JobStore(Database(url), Policy())
+    store.upkeep("worker")
+    return store
 
 
-def lapse(url, job_id):
+def create(store, kind="calibration", **options):
+    job, _ = store.create("ann", kind, b"{}", **options)
+    return job.id, ref_of("ann", job.id)
+
+
+def lapse(server, ref):
     """As if the lease had not been renewed for a long time."""
-    redis.Redis.from_url(url).zadd("fracepi:leases", {job_id: 0}, xx=True)
+    server.zadd("fracepi:leases", {ref: 0}, xx=True)
 
 
 def test_a_job_runs_once_and_records_once(store):
-    job = store.create("calibration", b"{}")
-    assert store.job(job.id) == job
-    claim = store.claim(job.id)
+    job_id, ref = create(store)
+    claim = store.claim(ref)
     assert (claim.kind, claim.request) == ("calibration", b"{}")
-    assert store.claim(job.id) is None
+    assert store.claim(ref) is None
     assert store.renew(claim, 0.5)
-    assert (store.job(job.id).status, store.job(job.id).progress, store.result(job.id)) == ("running", 0.5, None)
+    job, result = store.result("ann", job_id)
+    assert (job.status, job.progress, result) == ("running", 0.5, None)
     assert store.succeed(claim, b"1")
     assert not store.succeed(claim, b"2")
     assert not store.fail(claim, JobError(code="late", detail="late"))
-    assert store.claim(job.id) is None
-    assert (store.job(job.id).status, store.job(job.id).progress, store.result(job.id)) == ("succeeded", 1, b"1")
+    assert store.claim(ref) is None
+    assert store.cancel("ann", job_id).status == "succeeded"
+    assert store.result("ann", job_id)[1] == b"1"
 
 
-def test_an_unknown_job_is_not_made_up(store):
-    assert store.job("none") is store.claim("none") is store.job("none") is None
+def test_another_owner_can_neither_see_nor_touch_a_job(store):
+    job_id, _ = create(store, idempotency_key="key")
+    for other in ("bob", ""):
+        assert store.job(other, job_id) is store.cancel(other, job_id) is store.job(other, f"ann:{job_id}") is None
+        assert not store.delete(other, job_id)
+        assert store.page(other, cursor=None, limit=9, status=None, kind=None) == ([], None)
+    assert store.create("bob", "calibration", b"[]", idempotency_key="key")[0].id != job_id
+    assert store.job("ann", job_id).status == "queued"
 
 
-def test_a_record_carries_its_format(store, url):
-    job = store.create("calibration", b"{}")
-    assert int(redis.Redis.from_url(url).hget(f"fracepi:job:{job.id}", "format")) == store_module.FORMAT
+def test_a_cancelled_or_deleted_job_takes_no_result(store):
+    for end in (store.cancel, store.delete):
+        job_id, ref = create(store)
+        claim = store.claim(ref)
+        end("ann", job_id)
+        assert not store.renew(claim, 0.5)
+        assert not store.succeed(claim, b"1")
+        assert store.result("ann", job_id)[1] is None
 
 
-def test_a_lapsed_claim_passes_to_another_worker(store, url):
-    job = store.create("calibration", b"{}")
-    first = store.claim(job.id)
-    assert store.recover() == []
-    lapse(url, job.id)
-    assert store.recover() == [job.id]
-    second = store.claim(job.id)
+def test_a_lapsed_claim_passes_to_another_worker(store, server):
+    job_id, ref = create(store)
+    first = store.claim(ref)
+    assert store.upkeep("worker") == []
+    lapse(server, ref)
+    assert store.upkeep("worker") == [ref]
+    second = store.claim(ref)
     assert not store.renew(first, 0.9)
     assert not store.succeed(first, b"stale")
     assert store.succeed(second, b"fresh")
-    assert (store.job(job.id).attempts, store.result(job.id)) == (2, b"fresh")
+    job, result = store.result("ann", job_id)
+    assert (job.attempts, result) == (2, b"fresh")
 
 
-def test_a_slow_worker_keeps_its_job_if_nobody_took_it(store, url):
-    job = store.create("calibration", b"{}")
-    claim = store.claim(job.id)
-    lapse(url, job.id)
-    store.recover()
+def test_a_slow_worker_keeps_its_job_if_nobody_took_it(store, server):
+    _, ref = create(store)
+    claim = store.claim(ref)
+    lapse(server, ref)
+    store.upkeep("worker")
     assert store.renew(claim, 0.5)
-    assert store.claim(job.id) is None
+    assert store.claim(ref) is None
 
 
-def test_attempts_are_capped_but_a_clean_stop_is_not_one(store, url):
-    job = store.create("calibration", b"{}")
+def test_an_outage_of_the_store_costs_no_attempt(store, server):
+    _, ref = create(store)
+    store.claim(ref)
+    lapse(server, ref)
+    server.set("fracepi:upkept", 0)
+    assert store.upkeep("worker") == store.upkeep("worker") == []
+
+
+def test_a_clean_stop_is_no_attempt(store):
+    job_id, ref = create(store)
     for _ in range(5):
-        assert store.release(store.claim(job.id))
-    for _ in range(3):
-        assert store.claim(job.id)
-        lapse(url, job.id)
-    assert store.claim(job.id) is None
-    assert (store.job(job.id).status, store.job(job.id).error.code) == ("failed", "worker_lost")
+        assert store.release(store.claim(ref))
+    assert store.job("ann", job_id).attempts == 0
 
 
-def test_a_job_without_a_message_is_found(store):
-    job = store.create("calibration", b"{}")
-    assert wait_for(store.recover) == [job.id]
+def test_a_lost_message_is_noticed_behind_a_busy_queue(store, server):
+    (_, lost), (_, overtaking), (_, waiting) = (create(store) for _ in range(3))
+    server.lpush(QUEUE, "the message of the third")
+    server.zadd("fracepi:waiting", {lost: 100, overtaking: 110, waiting: 120})
+    assert store.upkeep("worker") == []
+    store.claim(overtaking)
+    assert store.upkeep("worker") == [lost]
+
+
+def test_pages_reach_past_a_long_run_of_other_jobs(store):
+    wanted = [create(store, "validation")[0] for _ in range(3)]
+    for _ in range(1100):
+        create(store)
+    first, cursor = store.page("ann", cursor=None, limit=2, status=None, kind="validation")
+    second, last = store.page("ann", cursor=cursor, limit=2, status="queued", kind="validation")
+    assert ([job.id for job in first + second], last) == (wanted[::-1], None)
+
+
+def test_an_old_job_is_removed_without_a_trace(url, server):
+    store = JobStore(Database(url), Policy(keep_days=1e-6))
+    (ended, _), (waiting, _) = create(store, idempotency_key="key"), create(store)
+    store.cancel("ann", ended)
+    wait_for(lambda: store.upkeep("worker") is None or store.job("ann", ended) is None)
+    assert store.job("ann", waiting)
+    assert not any(ended.encode() in key + (server.dump(key) or b"") for key in server.scan_iter())
+    assert create(store, idempotency_key="key")[0] != ended
+
+
+def test_formats(store, server):
+    job_id, _ = create(store)
+    assert int(server.get("fracepi:format")) == int(server.hget(f"fracepi:of:ann:job:{job_id}", "format")) == FORMAT
+    server.set("fracepi:format", FORMAT + 1)
+    with pytest.raises(NewerStoreError, match="Upgrade"):
+        store.job("ann", job_id)

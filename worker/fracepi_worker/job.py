@@ -1,11 +1,26 @@
 """A job as clients see it."""
 
 import datetime as dt
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import ConfigDict
 
 from fracepi.schema.base import Result
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+_EXAMPLE: Any = {
+    "id": "5f0c1c6e0b6a4f0e9d3b2a71c8e4d592",
+    "kind": "calibration",
+    "status": "queued",
+    "progress": 0,
+    "created_at": "2026-01-05T02:00:00Z",
+    "started_at": None,
+    "finished_at": None,
+    "attempts": 0,
+    "error": None,
+}
 
 
 class JobError(Result):
@@ -14,6 +29,8 @@ class JobError(Result):
 
 
 class Job(Result):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
     id: str
     kind: str
     status: Status
@@ -27,3 +44,7 @@ class Job(Result):
     """How often it has been started. A job whose process dies is started again."""
     error: JobError | None = None
     """Why it failed."""
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in ("queued", "running")

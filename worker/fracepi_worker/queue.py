@@ -12,7 +12,10 @@ from redis import RedisError
 from fracepi.schema.base import to_json
 from fracepi_worker.job import Job
 from fracepi_worker.kinds import KINDS
-from fracepi_worker.store import QUEUE, TIMEOUT_SECONDS, Store
+from fracepi_worker.log_context import ids, logging_with
+from fracepi_worker.policy import Policy
+from fracepi_worker.store.database import QUEUE, TIMEOUT_SECONDS, Database
+from fracepi_worker.store.jobs import JobStore, id_of, ref_of
 
 TASK = "fracepi.run_job"
 
@@ -39,9 +42,12 @@ def celery_app(redis_url: str) -> Celery:
         # Together these keep a worker from holding a message that it has no free slot for.
         task_acks_late=True,
         worker_prefetch_multiplier=1,
+        worker_lost_wait=0.1,
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+        broker_transport_options={"socket_timeout": 10, "socket_connect_timeout": 5, "socket_keepalive": True},
     )
     if redis_url.startswith("rediss:") and "ssl_cert_reqs" not in redis_url:
         app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED}
@@ -49,8 +55,9 @@ def celery_app(redis_url: str) -> Celery:
 
 
 class Queue:
-    def __init__(self, redis_url: str) -> None:
-        self.store = Store(redis_url)
+    def __init__(self, redis_url: str, policy: Policy) -> None:
+        self.policy, self.database = policy, Database(redis_url)
+        self.jobs = JobStore(self.database, policy)
         self._app = celery_app(redis_url)
         # Without all of these, a publish to a frozen Redis hangs.
         self._app.conf.update(
@@ -63,23 +70,30 @@ class Queue:
             },
         )
 
-    def submit(self, kind: str, request: BaseModel) -> Job:
+    def submit(self, owner: str, kind: str, request: BaseModel, idempotency_key: str | None = None) -> Job:
         """Once this returns, the job will be run."""
         KINDS[kind].check(request)
-        job = self.store.create(kind, to_json(request))
-        self.publish(job.id)
+        request_id = ids.get().get("request_id", "")
+        job, is_new = self.jobs.create(
+            owner, kind, to_json(request), request_id=request_id, idempotency_key=idempotency_key
+        )
+        if is_new:
+            with logging_with(job_id=job.id):
+                logger.info("Job accepted", extra={"fields": {"kind": kind}})
+                self.publish(ref_of(owner, job.id))
         return job
 
-    def publish(self, job_id: str) -> bool:
+    def publish(self, ref: str) -> bool:
         try:
-            self._app.send_task(TASK, args=[job_id])
+            self._app.send_task(TASK, args=[ref])
         except (KombuError, RedisError, OSError) as error:
-            logger.warning("Job %s is stored, and a worker will find it; its message was not sent: %s", job_id, error)
+            logger.warning("Job is stored, and a worker will find it, but its message was not sent: %s", error)
             return False
         return True
 
-    def recover(self) -> None:
-        for job_id in self.store.recover():
-            logger.info("Job %s had lost its worker or its message, and is queued again", job_id)
-            if not self.publish(job_id):
-                return
+    def upkeep(self, worker: str) -> None:
+        for ref in self.jobs.upkeep(worker):
+            with logging_with(job_id=id_of(ref)):
+                logger.info("Job had lost its worker or its message, and is queued again")
+                if not self.publish(ref):
+                    return

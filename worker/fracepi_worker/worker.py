@@ -6,17 +6,21 @@ import logging
 import multiprocessing
 import os
 import socket
+import time
 from typing import Any
 
 from celery import bootsteps, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
 from redis import RedisError
 from threadpoolctl import threadpool_limits
 
 from fracepi.simulation import warm_up
+from fracepi_worker.policy import Policy
 from fracepi_worker.queue import TASK, Queue, celery_app
 from fracepi_worker.runner import run_job
 
-_UPKEEP_SECONDS = 1.0
+_UPKEEP_SECONDS = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -24,8 +28,7 @@ logger = logging.getLogger(__name__)
 def _upkeep_step(queue: Queue, name: str) -> type:
     def upkeep() -> None:
         try:
-            queue.store.announce_worker(name)
-            queue.recover()
+            queue.upkeep(name)
         except RedisError as error:
             logger.warning("The store does not answer: %s", error)
 
@@ -43,26 +46,41 @@ def _upkeep_step(queue: Queue, name: str) -> type:
             if self.timer:
                 self.timer.cancel()
             with contextlib.suppress(RedisError):
-                queue.store.retire_worker(name)
+                queue.jobs.retire(name)
 
         shutdown = stop
 
     return Upkeep
 
 
-def run_worker(redis_url: str, slots: int) -> int:
+def _prompt_consumer(queue: Queue) -> type:
+    class PromptConsumer(Consumer):
+        """Celery's own pauses between attempts to connect grow to 30 s, and work would resume that much later."""
+
+        def ensure_connected(self, conn: Any) -> Any:
+            if problem := queue.database.problem():
+                logger.warning("Waiting for the store: %s", problem)
+            while queue.database.problem():
+                maybe_shutdown()
+                time.sleep(_UPKEEP_SECONDS)
+            return super().ensure_connected(conn)
+
+    return PromptConsumer
+
+
+def run_worker(redis_url: str, slots: int, policy: Policy) -> int:
     """Runs up to `slots` jobs at a time until SIGTERM or SIGINT, and returns the exit code."""
     # The children inherit both. One BLAS thread also keeps results the same whatever the number of cores.
     threadpool_limits(1)
     warm_up()
 
-    queue, app = Queue(redis_url), celery_app(redis_url)
+    queue, app = Queue(redis_url, policy), celery_app(redis_url)
     name = f"fracepi-{os.getpid()}@{socket.gethostname()}"
     stopping = multiprocessing.RawValue(ctypes.c_bool)
 
     @app.task(name=TASK)
-    def run(job_id: str) -> None:
-        run_job(queue, job_id, lambda: bool(stopping.value))
+    def run(ref: str) -> None:
+        run_job(queue, ref, lambda: bool(stopping.value))
 
     def note_shutdown(**_: Any) -> None:
         stopping.value = True
@@ -77,6 +95,7 @@ def run_worker(redis_url: str, slots: int) -> int:
         hostname=name,
         concurrency=slots,
         pool="prefork",
+        consumer_cls=_prompt_consumer(queue),
         quiet=True,
         redirect_stdouts=False,
         without_gossip=True,

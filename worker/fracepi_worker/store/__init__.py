@@ -1,0 +1,1 @@
+"""Everything that is kept in Redis. No key is spelled outside this package."""

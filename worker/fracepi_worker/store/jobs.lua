@@ -1,0 +1,181 @@
+-- The job records. ARGV[1] names the operation, and the rest are its arguments.
+--
+-- A job's `ref` is "owner:id". Its record is a hash, and the ref also stands in exactly one of three sorted sets:
+-- `waiting` (by the time it was queued), `leases` (by the time its lease ends) or `ended` (by the time it ended).
+
+local waiting, leases, ended = 'fracepi:waiting', 'fracepi:leases', 'fracepi:ended'
+local workers, totals = 'fracepi:workers', 'fracepi:totals'
+local PUBLIC = {'id', 'kind', 'status', 'progress', 'created_at', 'started_at', 'finished_at', 'attempts', 'error'}
+local op = {}
+
+local function split(ref) return string.match(ref, '^([^:]*):(.*)$') end
+
+local function record(ref)
+  local owner, id = split(ref)
+  return owned(owner, 'job:' .. id)
+end
+
+local function get(ref, field) return redis.call('HGET', record(ref), field) end
+local function set(ref, ...) redis.call('HSET', record(ref), ...) end
+
+local function public(ref)
+  local values, fields = redis.call('HMGET', record(ref), unpack(PUBLIC)), {}
+  if not values[1] then return false end
+  for index, name in ipairs(PUBLIC) do fields[name] = values[index] or nil end
+  return cjson.encode(fields)
+end
+
+local function file(ref, under, score)
+  for _, each in ipairs({waiting, leases, ended}) do
+    if each == under then redis.call('ZADD', each, score, ref) else redis.call('ZREM', each, ref) end
+  end
+end
+
+local function enqueue(ref)
+  set(ref, 'status', 'queued', 'progress', 0)
+  file(ref, waiting, stamp)
+end
+
+local function hold(ref, seconds)
+  set(ref, 'status', 'running')
+  file(ref, leases, now + seconds)
+end
+
+local function finish(ref, status, ...)
+  local kind, started = get(ref, 'kind'), get(ref, 'started_at')
+  set(ref, 'status', status, 'finished_at', stamp, ...)
+  redis.call('HDEL', record(ref), 'token')
+  file(ref, ended, stamp)
+  redis.call('HINCRBY', totals, 'ended ' .. kind .. ' ' .. status, 1)
+  if started then
+    -- Run times are counted by the power of two above them.
+    local seconds = math.max(now - started, 0.001)
+    redis.call('HINCRBYFLOAT', totals, 'seconds ' .. kind, seconds)
+    redis.call('HINCRBY', totals, 'runs ' .. kind .. ' ' .. math.ceil(math.log(seconds) / math.log(2)), 1)
+  end
+end
+
+local function remove(ref)
+  local owner, id = split(ref)
+  local key = get(ref, 'idempotency_key')
+  if key then redis.call('HDEL', owned(owner, 'idempotency'), key) end
+  redis.call('ZREM', owned(owner, 'jobs'), id)
+  file(ref)
+  return redis.call('DEL', record(ref))
+end
+
+-- What an API key may do with its own jobs.
+
+function op.create(ref, kind, request, request_id, most_waiting, key, fingerprint)
+  local owner, id = split(ref)
+  local earlier = key ~= '' and redis.call('HGET', owned(owner, 'idempotency'), key)
+  if earlier then
+    earlier = owner .. ':' .. earlier
+    return get(earlier, 'fingerprint') == fingerprint and {'replayed', public(earlier)} or {'key_reused'}
+  end
+  if redis.call('ZCARD', waiting) >= tonumber(most_waiting) then return {'queue_full'} end
+  mark_format()
+  set(ref, 'format', format, 'id', id, 'kind', kind, 'request', request, 'request_id', request_id, 'created_at', stamp)
+  if key ~= '' then
+    set(ref, 'idempotency_key', key, 'fingerprint', fingerprint)
+    redis.call('HSET', owned(owner, 'idempotency'), key, id)
+  end
+  redis.call('ZADD', owned(owner, 'jobs'), redis.call('INCR', owned(owner, 'jobs_made')), id)
+  enqueue(ref)
+  return {'created', public(ref)}
+end
+
+op.job, op.delete = public, remove
+
+function op.result(ref) return {public(ref), get(ref, 'result')} end
+
+function op.cancel(ref)
+  local status = get(ref, 'status')
+  if status == 'queued' or status == 'running' then finish(ref, 'cancelled') end
+  return public(ref)
+end
+
+-- Newest first, among at most 1,000 jobs before `before`. Returns where to go on from, or 0, and then the jobs.
+function op.page(owner, before, most, status, kind)
+  local rows = redis.call('ZRANGE', owned(owner, 'jobs'), '(' .. before, 0, 'BYSCORE', 'REV', 'LIMIT', 0, 1001, 'WITHSCORES')
+  local found = {0}
+  for index = 1, #rows, 2 do
+    local ref = owner .. ':' .. rows[index]
+    local wanted = (status == '' or get(ref, 'status') == status) and (kind == '' or get(ref, 'kind') == kind)
+    if index > 2000 or (wanted and #found > tonumber(most)) then
+      found[1] = tonumber(rows[index - 1])
+      break
+    end
+    if wanted then table.insert(found, public(ref)) end
+  end
+  return found
+end
+
+-- What a worker may do. A token is the right to record a job's outcome, and a later claim or a cancel voids it.
+
+function op.claim(ref, token, seconds, most_attempts, lost)
+  if get(ref, 'status') ~= 'queued' then return false end
+  redis.call('SET', 'fracepi:reached', redis.call('ZSCORE', waiting, ref))
+  local attempts = tonumber(get(ref, 'attempts') or 0)
+  if attempts >= tonumber(most_attempts) then
+    finish(ref, 'failed', 'error', lost)
+    return false
+  end
+  if attempts > 0 then redis.call('HINCRBY', totals, 'retries ' .. get(ref, 'kind'), 1) end
+  set(ref, 'attempts', attempts + 1, 'token', token, 'started_at', stamp)
+  hold(ref, seconds)
+  return redis.call('HMGET', record(ref), 'kind', 'request', 'request_id')
+end
+
+local function with_token(action)
+  return function(ref, token, ...)
+    if get(ref, 'token') ~= token then return 0 end
+    action(ref, ...)
+    return 1
+  end
+end
+
+op.renew = with_token(function(ref, seconds, progress)
+  set(ref, 'progress', progress)
+  hold(ref, seconds)
+end)
+
+op.release = with_token(function(ref)
+  redis.call('HINCRBY', record(ref), 'attempts', -1)
+  redis.call('HDEL', record(ref), 'token')
+  enqueue(ref)
+end)
+
+op.succeed = with_token(function(ref, result) finish(ref, 'succeeded', 'result', result, 'progress', 1) end)
+op.fail = with_token(function(ref, reason) finish(ref, 'failed', 'error', reason) end)
+
+-- Notes that a worker is alive, removes old jobs, and returns the jobs that need a new message.
+function op.upkeep(name, seconds, keep_seconds, queue)
+  local function oldest(under, before) return redis.call('ZRANGE', under, '-inf', before, 'BYSCORE', 'LIMIT', 0, 200) end
+  redis.call('ZREMRANGEBYSCORE', workers, '-inf', now)
+  redis.call('ZADD', workers, now + seconds, name)
+  for _, ref in ipairs(oldest(ended, now - keep_seconds)) do remove(ref) end
+
+  -- The queue is first in, first out. So a waiting job has lost its message if the queue is empty, or if a job that
+  -- joined it later has already been claimed. The margin covers a message that is on its way.
+  local front = redis.call('LLEN', queue) == 0 and now or tonumber(redis.call('GET', 'fracepi:reached') or 0)
+  local lost = oldest(waiting, front - 3)
+
+  -- After a gap in the upkeep, the store itself may have been away, and no lease could be renewed. Each gets a chance.
+  local after_gap = now - tonumber(redis.call('SET', 'fracepi:upkept', stamp, 'GET') or 0) > math.min(seconds, 5)
+  for _, ref in ipairs(oldest(leases, after_gap and now + 2 or now)) do
+    if after_gap then file(ref, leases, now + 2) else table.insert(lost, ref) end
+  end
+  for _, ref in ipairs(lost) do enqueue(ref) end
+  return lost
+end
+
+function op.retire(name) return redis.call('ZREM', workers, name) end
+
+function op.workers() return redis.call('ZRANGE', workers, now, '+inf', 'BYSCORE') end
+
+function op.totals()
+  return {redis.call('ZCARD', waiting), redis.call('ZCARD', leases), redis.call('HGETALL', totals)}
+end
+
+return op[ARGV[1]](unpack(ARGV, 2))

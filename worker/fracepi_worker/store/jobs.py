@@ -1,0 +1,154 @@
+"""The job records. The record is the truth about a job; a message on the queue only tells a worker to look at it."""
+
+import hashlib
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import orjson
+
+from fracepi import FracepiError
+from fracepi.schema.base import to_json
+from fracepi_worker.job import Job, JobError
+from fracepi_worker.policy import Policy
+from fracepi_worker.store.database import QUEUE, Database
+
+MAX_ATTEMPTS = 3
+
+_SCRIPT = Path(__file__).with_suffix(".lua").read_text(encoding="utf-8")
+_WORKER_LOST = JobError(
+    code="worker_lost",
+    detail=f"The process running this job died {MAX_ATTEMPTS} times. Check the worker's log and memory, "
+    "or submit a smaller request.",
+)
+
+
+class QueueFullError(FracepiError):
+    code = "queue_full"
+
+
+class KeyReusedError(FracepiError):
+    code = "idempotency_key_reused"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The right to run a job and record its outcome."""
+
+    ref: str
+    token: str
+    kind: str
+    request: bytes
+    request_id: str
+
+
+@dataclass(frozen=True)
+class Totals:
+    queued: int
+    running: int
+    counters: dict[tuple[str, ...], float]
+    """Under ("ended", kind, status), ("retries", kind), ("seconds", kind) and ("runs", kind, power of two)."""
+
+
+def ref_of(owner: str, job_id: str) -> str:
+    """What a message carries."""
+    return f"{owner}:{job_id}"
+
+
+def id_of(ref: str) -> str:
+    return ref.partition(":")[2]
+
+
+def _job(public: bytes) -> Job:
+    fields = orjson.loads(public)
+    return Job.model_validate(fields | {"error": orjson.loads(fields.get("error", "null"))})
+
+
+class JobStore:
+    """A method that takes an `owner` sees that owner's jobs alone. The others are for workers."""
+
+    def __init__(self, database: Database, policy: Policy) -> None:
+        self._run, self._add, self._policy = database.script(_SCRIPT), database.script(_SCRIPT, adds=True), policy
+
+    def create(
+        self, owner: str, kind: str, request: bytes, *, request_id: str = "", idempotency_key: str | None = None
+    ) -> tuple[Job, bool]:
+        """Returns the job and whether it is new: a key that was used for the same request gives the earlier job."""
+        key = fingerprint = ""
+        if idempotency_key is not None:
+            canonical = orjson.dumps([kind, orjson.loads(request)], option=orjson.OPT_SORT_KEYS)
+            key, fingerprint = (hashlib.sha256(text).hexdigest() for text in (idempotency_key.encode(), canonical))
+        ref, most = ref_of(owner, uuid.uuid4().hex), self._policy.max_queued
+        outcome, *found = self._add("create", ref, kind, request, request_id, most, key, fingerprint)
+        if outcome == b"queue_full":
+            raise QueueFullError(f"The limit max_queued allows {most:,} waiting jobs, and that many are. Try later.")
+        if outcome == b"key_reused":
+            raise KeyReusedError("This Idempotency-Key was used for another request. Give each request its own key.")
+        return _job(found[0]), outcome == b"created"
+
+    def job(self, owner: str, job_id: str) -> Job | None:
+        public = self._run("job", ref_of(owner, job_id))
+        return _job(public) if public else None
+
+    def result(self, owner: str, job_id: str) -> tuple[Job | None, bytes | None]:
+        """The job, and its result as JSON once it has succeeded."""
+        public, result = self._run("result", ref_of(owner, job_id))
+        return _job(public) if public else None, result
+
+    def cancel(self, owner: str, job_id: str) -> Job | None:
+        """A job that has already ended stays as it is."""
+        public = self._run("cancel", ref_of(owner, job_id))
+        return _job(public) if public else None
+
+    def delete(self, owner: str, job_id: str) -> bool:
+        return bool(self._run("delete", ref_of(owner, job_id)))
+
+    def page(
+        self, owner: str, *, cursor: int | None, limit: int, status: str | None, kind: str | None
+    ) -> tuple[list[Job], int | None]:
+        """Newest first, with the cursor of the next page. It is read in bounded parts, so as not to stall Redis."""
+        jobs: list[Job] = []
+        while True:
+            cursor, *found = self._run("page", owner, cursor or "+inf", limit - len(jobs), status or "", kind or "")
+            jobs += map(_job, found)
+            if not cursor or len(jobs) == limit:
+                return jobs, cursor or None
+
+    def claim(self, ref: str) -> Claim | None:
+        """None if the job has ended or is running elsewhere, which makes a second message for it harmless."""
+        token = uuid.uuid4().hex
+        found = self._run("claim", ref, token, self._policy.lease_seconds, MAX_ATTEMPTS, to_json(_WORKER_LOST))
+        return Claim(ref, token, found[0].decode(), found[1], found[2].decode()) if found else None
+
+    def renew(self, claim: Claim, progress: float) -> bool:
+        """False, like the next three, if the claim is void."""
+        return bool(self._run("renew", claim.ref, claim.token, self._policy.lease_seconds, round(float(progress), 4)))
+
+    def release(self, claim: Claim) -> bool:
+        """Puts the job back among the waiting ones, without counting the attempt."""
+        return bool(self._run("release", claim.ref, claim.token))
+
+    def succeed(self, claim: Claim, result: bytes) -> bool:
+        return bool(self._run("succeed", claim.ref, claim.token, result))
+
+    def fail(self, claim: Claim, error: JobError) -> bool:
+        return bool(self._run("fail", claim.ref, claim.token, to_json(error)))
+
+    def upkeep(self, worker: str) -> list[str]:
+        """Notes that the worker is alive and removes old jobs. Returns the refs that have lost their worker or their
+        message: they are waiting again, and need a new message."""
+        lost = self._run("upkeep", worker, self._policy.lease_seconds, self._policy.keep_days * 86_400, QUEUE)
+        return [ref.decode() for ref in lost]
+
+    def retire(self, worker: str) -> None:
+        self._run("retire", worker)
+
+    def live_workers(self) -> list[str]:
+        return [name.decode() for name in self._run("workers")]
+
+    def totals(self) -> Totals:
+        queued, running, flat = self._run("totals")
+        counters = {
+            tuple(name.decode().split()): float(value) for name, value in zip(flat[::2], flat[1::2], strict=True)
+        }
+        return Totals(queued, running, counters)
