@@ -2,18 +2,25 @@
 
 import contextlib
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from importlib.metadata import version
 from typing import Any
 
+import uvicorn
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from fracepi.simulation import warm_up
+from fracepi_service import spec
+from fracepi_service.access import DOCS_FILES, Access
 from fracepi_service.context import Context
-from fracepi_service.problems import Problem, answer_errors_as_problems
-from fracepi_service.routes import health, jobs, simulations
+from fracepi_service.keys import Keys
+from fracepi_service.metrics import JobMetrics, Metrics
+from fracepi_service.problems import answer_errors_as_problems
+from fracepi_service.routes import health, jobs, work
+from fracepi_service.settings import Settings
+from fracepi_service.tracking import Tracking
 from fracepi_worker.queue import Queue
 
 _DESCRIPTION = """\
@@ -25,10 +32,13 @@ Examples named `synthetic-…` hold made-up counts.
 """
 
 
-def create_app(redis_url: str) -> FastAPI:
+def _create_app(settings: Settings, redis_url: str, is_stopping: Callable[[], bool]) -> FastAPI:
+    metrics = Metrics()
+
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Context]]:
-        context = Context(Queue(redis_url))
+        context = Context(settings, Queue(redis_url, settings), metrics, is_stopping)
+        metrics.registry.register(JobMetrics(context.queue.jobs))
 
         def warm() -> None:
             warm_up()
@@ -45,22 +55,32 @@ def create_app(redis_url: str) -> FastAPI:
         license_info={"name": "MIT", "identifier": "MIT"},
         lifespan=lifespan,
         redoc_url=None,
+        static_url=DOCS_FILES,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         # Swagger UI would otherwise send the document's address to an online validator.
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "syntaxHighlight": False},
     )
     answer_errors_as_problems(app)
-    for routes in (simulations, jobs, health):
+    app.add_middleware(Access, settings=settings, keys=Keys(settings))
+    app.add_middleware(Tracking, metrics=metrics)
+    for routes in (work, jobs, health):
         app.include_router(routes.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
-
-    # FastAPI files a route's error models under the route's own media type, so the routes refer to this one by name.
-    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-    app.openapi()["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    spec.complete(app.openapi())
     return app
 
 
+def run_api(settings: Settings, redis_url: str) -> None:
+    """Until SIGTERM or SIGINT."""
+    app = _create_app(settings, redis_url, lambda: server.should_exit)
+    config = uvicorn.Config(
+        app, host=settings.host, port=settings.port, log_config=None, access_log=False, timeout_graceful_shutdown=5
+    )
+    server: uvicorn.Server = uvicorn.Server(config)
+    server.run()
+
+
 def describe() -> dict[str, Any]:
-    """The OpenAPI document. No store is contacted."""
-    return create_app("").openapi()
+    """The OpenAPI document. Neither the environment nor a store is read."""
+    return _create_app(Settings.model_construct(), "", lambda: False).openapi()

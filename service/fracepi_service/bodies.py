@@ -11,13 +11,36 @@ from pydantic import BaseModel
 from fracepi.schema.base import to_json
 from fracepi_service.problems import ProblemError
 
-MAX_BODY_BYTES = 10 * 2**20
-
 
 def json_response(content: BaseModel | bytes, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     """Arrays go straight to JSON, and results are not validated a second time."""
     body = content if isinstance(content, bytes) else to_json(content)
     return Response(body, status, headers, "application/json")
+
+
+async def read_body(request: Request, limit_name: str) -> bytes:
+    """Refuses a body that is too long as soon as that is known: from its header, or while it streams in."""
+    limit, body = getattr(request.state.context.settings, limit_name), bytearray()
+    refusal = ProblemError(413, "too_large", f"The limit {limit_name} allows a body of {limit:,} bytes. Send less.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise refusal
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise refusal
+    return bytes(body)
+
+
+def _check_nesting(value: Any, limit: int) -> None:
+    level = [value]
+    for _ in range(limit + 1):
+        containers = [each.values() if type(each) is dict else each for each in level if type(each) in (dict, list)]
+        if not containers:
+            return
+        level = [item for container in containers for item in container]
+    raise ProblemError(
+        422, "too_large", f"The limit max_nesting allows {limit} levels of arrays and objects. Use fewer."
+    )
 
 
 class _StrictRequest(Request):
@@ -28,21 +51,18 @@ class _StrictRequest(Request):
             if media_type != "application/json":
                 detail = "Send the body as JSON, with the header `Content-Type: application/json`."
                 raise ProblemError(415, "unsupported_media_type", detail)
-            body = bytearray()
-            async for chunk in self.stream():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise ProblemError(413, "too_large", f"A body may have {MAX_BODY_BYTES:,} bytes. Send less.")
-            self._body = bytes(body)
+            self._body = await read_body(self, "max_body_bytes")
         return self._body
 
     async def json(self) -> Any:
         # Unlike the standard parser, this one refuses NaN, infinities, broken Unicode and bottomless nesting.
         try:
-            return orjson.loads((await self.body()).removeprefix(b"\xef\xbb\xbf"))
+            value = orjson.loads((await self.body()).removeprefix(b"\xef\xbb\xbf"))
         except orjson.JSONDecodeError as error:
             detail = f"The body is not JSON: {error}. Send UTF-8, with finite numbers only."
             raise ProblemError(400, "malformed_json", detail) from None
+        _check_nesting(value, self.state.context.settings.max_nesting)
+        return value
 
 
 class JsonRoute(APIRoute):

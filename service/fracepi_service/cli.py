@@ -1,12 +1,11 @@
 """The `fracepi` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
 import json
+import socket
 import sys
 from typing import TYPE_CHECKING, Any
 
 import click
-
-from fracepi_service.logs import set_up_logging
 
 if TYPE_CHECKING:
     from fracepi_service.settings import Settings
@@ -14,43 +13,65 @@ if TYPE_CHECKING:
 _host = click.option("--host", help="The address to listen on.  [default: 127.0.0.1]")
 _port = click.option("--port", type=int, help="The port to listen on.  [default: 8000]")
 _slots = click.option("--slots", type=int, help="Jobs to run at a time.  [default: the cores, at least 2]")
+_open = click.option(
+    "--allow-unauthenticated", is_flag=True, default=None, help="Listen beyond loopback although there are no API keys."
+)
 
 
-def _settings(flags: dict[str, Any]) -> "Settings":
+def _start(flags: dict[str, Any], *, listens: bool) -> "Settings":
+    """Reads the settings, refuses unsound ones, and sets up the log and the limits."""
     from pydantic import ValidationError
 
+    from fracepi import limits
+    from fracepi_service.keys import AccessSettingsError, Keys, check_exposure
+    from fracepi_service.logs import set_up_logging
     from fracepi_service.settings import PREFIX, Settings
 
     given = {name: value for name, value in flags.items() if value is not None}
     try:
-        return Settings(**given)
+        settings = Settings(**given)
+        secrets = settings.redis_passwords()
+        if listens:
+            check_exposure(settings, keys := Keys(settings))
+            secrets += keys.secrets
+    except AccessSettingsError as error:
+        raise click.ClickException(str(error)) from None
     except ValidationError as error:
         # The value is left out, since it may hold a password.
         first = error.errors()[0]
         name = str(first["loc"][0])
         source = f"--{name.replace('_', '-')}" if name in given else f"{PREFIX}{name.upper()}"
         raise click.UsageError(f"{source}: {first['msg'].removeprefix('Value error, ')}") from None
+    set_up_logging(settings.log_format, secrets)
+    limits.configure(settings)
+    return settings
 
 
 def _redis_url(settings: "Settings") -> str:
+    """A store that is down may come back, so only one in a newer format is refused."""
+    from fracepi_worker.store.database import Database, NewerStoreError
+
     if settings.redis_url is None:
         raise click.UsageError(
             "Set FRACEPI_REDIS_URL to the server that the API and the workers share, such as "
             "redis://127.0.0.1:6379/0. Or run `fracepi serve`, which brings its own."
         )
-    return settings.redis_url.get_secret_value()
+    url = settings.redis_url.get_secret_value()
+    if isinstance(problem := Database(url).problem(), NewerStoreError):
+        raise click.ClickException(str(problem))
+    return url
 
 
 @click.group()
 @click.version_option(package_name="fracepi")
 def main() -> None:
     """Simulate fractional-order epidemic models over HTTP, and fit them to reported counts."""
-    set_up_logging()
 
 
 @main.command()
 @_host
 @_port
+@_open
 @_slots
 @click.option("--data-dir", type=click.Path(file_okay=False), help="Where jobs are kept.  [default: .fracepi]")
 def serve(**flags: Any) -> None:
@@ -60,36 +81,47 @@ def serve(**flags: Any) -> None:
     """
     from fracepi_service.supervisor import run_all
 
-    run_all(_settings(flags))
+    run_all(_start(flags, listens=True))
 
 
 @main.command()
 @_host
 @_port
+@_open
 def api(**flags: Any) -> None:
     """Run the API alone, against FRACEPI_REDIS_URL."""
-    settings = _settings(flags)
+    settings = _start(flags, listens=True)
     redis_url = _redis_url(settings)
 
-    import uvicorn
+    from fracepi_service.app import run_api
 
-    from fracepi_service.app import create_app
-
-    uvicorn.run(
-        create_app(redis_url), host=settings.host, port=settings.port, log_config=None, timeout_graceful_shutdown=5
-    )
+    run_api(settings, redis_url)
 
 
 @main.command()
 @_slots
-def worker(**flags: Any) -> None:
+@click.option("--check", is_flag=True, help="Run nothing; exit 0 if a worker on this machine is alive, and else 1.")
+def worker(check: bool, **flags: Any) -> None:
     """Run a worker alone, against FRACEPI_REDIS_URL."""
-    settings = _settings(flags)
+    settings = _start(flags, listens=False)
     redis_url = _redis_url(settings)
+    if check:
+        _check_worker(settings, redis_url)
+        return
 
     from fracepi_worker.worker import run_worker
 
-    sys.exit(run_worker(redis_url, settings.slots))
+    sys.exit(run_worker(redis_url, settings.slots, settings))
+
+
+def _check_worker(settings: "Settings", redis_url: str) -> None:
+    from fracepi_worker.store.database import Database
+    from fracepi_worker.store.jobs import JobStore
+
+    if (database := Database(redis_url)).problem():
+        raise click.ClickException("The store does not answer.")
+    if not any(name.endswith(f"@{socket.gethostname()}") for name in JobStore(database, settings).live_workers()):
+        raise click.ClickException("No worker on this machine is alive.")
 
 
 @main.command()

@@ -1,19 +1,25 @@
-"""What the routes share while the app runs."""
+"""What the routes share while the app runs, and who a request is from."""
 
 import os
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from anyio import CapacityLimiter
 from fastapi import Depends, Request
 
+from fracepi_service.metrics import Metrics
+from fracepi_service.settings import Settings
 from fracepi_worker.queue import Queue
 
 
 @dataclass
 class Context:
+    settings: Settings
     queue: Queue
+    metrics: Metrics
+    is_stopping: Callable[[], bool]
     warm: threading.Event = field(default_factory=threading.Event)
     """The kernel is loaded."""
     solver_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4 * (os.cpu_count() or 1)))
@@ -25,4 +31,10 @@ async def _context(request: Request) -> Context:
     return context
 
 
+async def _owner(request: Request) -> str:
+    owner: str = request.state.owner
+    return owner
+
+
 Shared = Annotated[Context, Depends(_context)]
+Owner = Annotated[str, Depends(_owner)]

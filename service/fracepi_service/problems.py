@@ -9,24 +9,36 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ConfigDict
-from redis import RedisError
+from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 
 from fracepi.errors import FracepiError, SeriesDivergedError, UnstableStepError
 from fracepi.schema.base import Result
 from fracepi.schema.mistakes import Mistake, mistakes
+from fracepi_worker.store.database import NewerStoreError
+from fracepi_worker.store.jobs import QueueFullError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "2"}
 
-_MEANINGS = {
-    400: "`malformed_json`: the body is not JSON.",
-    404: "`not_found`: there is no such job.",
-    409: "`result_not_ready`, `job_failed` or `job_cancelled`: the job has no result.",
-    413: "`too_large`: the body is past the limit.",
-    415: "`unsupported_media_type`: the body is not declared as JSON.",
-    422: "`invalid_request`, with `errors`; `too_large`; `unstable_step`, `series_diverged` or `unbounded_solution`.",
-    503: "`store_unavailable` or `not_ready`. Try again after `Retry-After` seconds.",
+_CODES = {
+    400: ["malformed_json"],
+    401: ["unauthorized"],
+    403: ["foreign_host", "foreign_origin"],
+    404: ["not_found"],
+    409: ["result_not_ready", "job_failed", "job_cancelled"],
+    413: ["too_large"],
+    415: ["unsupported_media_type"],
+    422: [
+        "invalid_request",
+        "too_large",
+        "unstable_step",
+        "series_diverged",
+        "unbounded_solution",
+        "idempotency_key_reused",
+    ],
+    429: ["queue_full"],
+    503: ["store_unavailable", "not_ready"],
 }
 BODY_ERRORS = (400, 413, 415, 422)
 
@@ -57,7 +69,7 @@ class ProblemError(HTTPException):
         self, status: int, code: str, detail: str, *, headers: Mapping[str, str] | None = None, **more: Any
     ) -> None:
         super().__init__(status, detail, headers)
-        self.problem = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more)
+        self.problem = Problem(title=_title(status), status=status, code=code, detail=detail, **more)
 
     def response(self) -> Response:
         body = json.dumps(self.problem.model_dump(exclude_none=True))
@@ -66,8 +78,19 @@ class ProblemError(HTTPException):
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """A route's errors, for the OpenAPI document."""
-    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+    def response(status: int) -> dict[str, Any]:
+        title, codes = _title(status), _CODES[status]
+        example = {"title": title, "status": status, "code": codes[0], "detail": "What went wrong, and what to do."}
+        content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}, "example": example}}
+        return {"description": f"{title}: {', '.join(f'`{code}`' for code in codes)}.", "content": content}
+
+    return {status: response(status) for status in statuses}
+
+
+def _title(status: int) -> str:
+    # Python renamed these two in 3.13, and neither the answers nor the spec should depend on its version.
+    return {413: "Content Too Large", 422: "Unprocessable Content"}.get(status) or HTTPStatus(status).phrase
 
 
 def _as_problem(request: Request, error: Exception) -> ProblemError:
@@ -83,24 +106,29 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(422, error.code, str(error), working_step=error.working_step)
         case SeriesDivergedError():
             return ProblemError(422, error.code, str(error), last_good_day=error.last_good_day)
+        case QueueFullError():
+            return ProblemError(429, error.code, str(error), headers={"Retry-After": "30"})
         case FracepiError():
             return ProblemError(422, error.code, str(error))
+        case NewerStoreError():
+            return ProblemError(503, "store_unavailable", str(error), headers=RETRY_SOON)
+        case OutOfMemoryError():
+            detail = "The job store is full. Delete finished jobs, or have its memory raised, and try again."
+            return ProblemError(503, "store_unavailable", detail, headers=RETRY_SOON)
         case RedisError():
             logger.warning("The store does not answer: %s", error)
             detail = "The job store does not answer. Try again shortly; simulations do not need it."
             return ProblemError(503, "store_unavailable", detail, headers=RETRY_SOON)
         case HTTPException():
             status = HTTPStatus(error.status_code)
-            detail = f"{status.phrase}: {request.method} {request.url.path}. /docs lists the routes."
+            detail = f"{status.phrase}: no route takes a {request.method} at this path. /docs lists the routes."
             return ProblemError(status, status.name.lower(), detail, headers=error.headers)
-    return ProblemError(
-        500, "internal_error", "The request met a fault in fracepi. Its log has more; please report it."
-    )
+    raise error
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
         return _as_problem(request, error).response()
 
-    for kind in (HTTPException, RequestValidationError, FracepiError, RedisError, Exception):
+    for kind in (HTTPException, RequestValidationError, FracepiError, RedisError):
         app.add_exception_handler(kind, handle)

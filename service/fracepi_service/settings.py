@@ -2,22 +2,36 @@
 
 import os
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Literal
+from urllib.parse import parse_qs, unquote, urlsplit
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from fracepi.limits import Limits
+from fracepi_worker.policy import Policy
 
 PREFIX = "FRACEPI_"
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True)
+class Settings(BaseSettings, Limits, Policy):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, allow_inf_nan=False)
 
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=1, le=65535)
     data_dir: Path = Path(".fracepi")
     redis_url: SecretStr | None = None
-    slots: int = Field(max(2, os.cpu_count() or 1), ge=1)
+    slots: PositiveInt = max(2, os.cpu_count() or 1)
+
+    api_keys: SecretStr | None = None
+    api_keys_file: Path | None = None
+    allow_unauthenticated: bool = False
+    allowed_hosts: str = ""
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    max_body_bytes: PositiveInt = 10 * 2**20
+    max_nesting: PositiveInt = 32
+    max_wait_seconds: PositiveInt = 300
 
     @field_validator("redis_url")
     @classmethod
@@ -30,8 +44,16 @@ class Settings(BaseSettings):
                 return url
         except ValueError:
             pass
-        raise ValueError("write it as redis://[:PASSWORD@]HOST:PORT/0, rediss://... or unix:///PATH")
+        raise ValueError(
+            "write it as redis://[:PASSWORD@]HOST:PORT/0, rediss://... or unix:///PATH; percent-encode the password"
+        )
 
     @property
     def url(self) -> str:
         return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
+
+    def redis_passwords(self) -> list[str]:
+        """As written and as meant, for the log to leave out."""
+        url = urlsplit(self.redis_url.get_secret_value() if self.redis_url else "")
+        found = [url.password, unquote(url.password or ""), *parse_qs(url.query).get("password", [])]
+        return [password for password in found if password]

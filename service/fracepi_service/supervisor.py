@@ -1,4 +1,4 @@
-"""`fracepi serve`: the store, a worker and the API as three processes, started and stopped together."""
+"""`fracepi serve`: the store, a worker and the API as three processes, started, kept alive and stopped together."""
 
 import contextlib
 import http.client
@@ -12,14 +12,16 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 import click
-import redis
 from billiard.util import set_pdeathsig
 
 from fracepi_service.settings import PREFIX, Settings
 from fracepi_service.valkey import bundled_valkey
+from fracepi_worker.store.database import Database, NewerStoreError
 
 _STOP_SECONDS = 10
 _POLL_SECONDS = 0.1
+_LONGEST_PAUSE = 10
+_FLAGS = ("host", "port", "slots", "allow_unauthenticated")
 
 logger = logging.getLogger(__name__)
 
@@ -31,16 +33,39 @@ def _die_with_parent() -> None:
 
 class _Part:
     def __init__(self, name: str, command: list[str], env: Mapping[str, str], keep_open: Sequence[int] = ()) -> None:
-        self.name = name
+        self.name, self._command, self._env, self._keep_open = name, command, {**os.environ, **env}, keep_open
+        self._pause = 0.0
+        self._restart_at: float | None = None
+        self._start()
+
+    def _start(self) -> None:
+        self._started, self._restart_at = time.monotonic(), None
         # In a session of its own, Ctrl-C does not reach it. So the store can outlive the worker that still needs it.
         self.process = subprocess.Popen(
-            command,
-            env={**os.environ, **env},
+            self._command,
+            env=self._env,
             stdin=subprocess.DEVNULL,
-            pass_fds=keep_open,
+            # Celery writes notices of its own there, outside the log's format.
+            stdout=subprocess.DEVNULL,
+            pass_fds=self._keep_open,
             start_new_session=True,
             preexec_fn=_die_with_parent,
         )
+
+    def revive(self) -> None:
+        """Starts it again if it has died: at once, or after a growing pause if it keeps dying young."""
+        now = time.monotonic()
+        if self._restart_at is None and (code := self.process.poll()) is not None:
+            logger.warning("The %s stopped with exit code %d, and is started again", self.name, code)
+            self._kill_group()
+            self._pause = min(2 * self._pause + 0.25, _LONGEST_PAUSE) if now - self._started < _LONGEST_PAUSE else 0
+            self._restart_at = now + self._pause
+        if self._restart_at is not None and now >= self._restart_at:
+            self._start()
+
+    def _kill_group(self) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
 
     def stop(self) -> None:
         self.process.terminate()
@@ -48,7 +73,7 @@ class _Part:
             self.process.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:
             logger.warning("The %s did not stop within %d s, and is killed", self.name, _STOP_SECONDS)
-            os.killpg(self.process.pid, signal.SIGKILL)
+            self._kill_group()
             self.process.wait()
 
 
@@ -67,16 +92,22 @@ class _Supervisor:
         self._parts.append(part)
         self._stack.callback(part.stop)
 
-    def watch(self, until: Callable[[], bool]) -> bool:
-        """False if told to stop first."""
+    def wait_for_start(self, has_started: Callable[[], bool]) -> bool:
+        """False if told to stop first. A part that dies this early would only die again, so that ends everything."""
         while not self._stopping:
             for part in self._parts:
                 if (code := part.process.poll()) is not None:
                     raise click.ClickException(f"The {part.name} stopped with exit code {code}. Its log says why.")
-            if until():
+            if has_started():
                 return True
             time.sleep(_POLL_SECONDS)
         return False
+
+    def keep_alive(self) -> None:
+        while not self._stopping:
+            for part in self._parts:
+                part.revive()
+            time.sleep(_POLL_SECONDS)
 
 
 def run_all(settings: Settings) -> None:
@@ -85,23 +116,22 @@ def run_all(settings: Settings) -> None:
         supervisor = _Supervisor(stack)
         if settings.redis_url:
             url = settings.redis_url.get_secret_value()
-            if problem := _store_problem(url):
-                logger.warning("Waiting for the server at %sREDIS_URL: %s", PREFIX, problem)
         else:
             valkey = stack.enter_context(bundled_valkey(settings.data_dir))
             url, name = valkey.url, f"store (which logs to {settings.data_dir / 'valkey' / 'valkey.log'})"
             supervisor.add(_Part(name, valkey.command, {}, [valkey.lock]))
-            if not supervisor.watch(until=lambda: _store_problem(url) is None):
-                return
+        if not supervisor.wait_for_start(_store_check(url, warn=settings.redis_url is not None)):
+            return
 
         # -P keeps the current folder, and whatever modules lie in it, off the path.
-        fracepi, env = [sys.executable, "-P", "-m", "fracepi_service"], {f"{PREFIX}REDIS_URL": url}
-        supervisor.add(_Part("worker", [*fracepi, "worker", f"--slots={settings.slots}"], env))
-        supervisor.add(_Part("API", [*fracepi, "api", f"--host={settings.host}", f"--port={settings.port}"], env))
+        fracepi = [sys.executable, "-P", "-m", "fracepi_service"]
+        env = {f"{PREFIX}{name.upper()}": str(getattr(settings, name)) for name in _FLAGS} | {f"{PREFIX}REDIS_URL": url}
+        supervisor.add(_Part("worker", [*fracepi, "worker"], env))
+        supervisor.add(_Part("API", [*fracepi, "api"], env))
         logger.info("Starting. The very first start compiles the solver, which takes about half a minute.")
-        if supervisor.watch(until=lambda: _is_ready(settings)):
+        if supervisor.wait_for_start(lambda: _is_ready(settings)):
             logger.info("Ready at %s, with docs at %s/docs. Ctrl-C stops it.", settings.url, settings.url)
-            supervisor.watch(until=lambda: False)
+            supervisor.keep_alive()
         logger.info("Stopping")
 
 
@@ -116,13 +146,17 @@ def _check_port(settings: Settings) -> None:
         ) from None
 
 
-def _store_problem(url: str) -> redis.RedisError | None:
-    try:
-        with redis.Redis.from_url(url, socket_timeout=1, socket_connect_timeout=1) as client:
-            client.ping()
-    except redis.RedisError as error:
-        return error
-    return None
+def _store_check(url: str, *, warn: bool) -> Callable[[], bool]:
+    database = Database(url)
+    if warn and (first := database.problem()):
+        logger.warning("Waiting for the server at %sREDIS_URL: %s", PREFIX, first)
+
+    def answers() -> bool:
+        if isinstance(problem := database.problem(), NewerStoreError):
+            raise click.ClickException(str(problem))
+        return problem is None
+
+    return answers
 
 
 def _is_ready(settings: Settings) -> bool:

@@ -53,6 +53,7 @@ def bundled_valkey(data_dir: Path) -> Iterator[BundledValkey]:
             # A 202 means that the job is on disk.
             "appendfsync": "always",
             "save": "",
+            "maxmemory-policy": "noeviction",
             "logfile": "valkey.log",
         }
         arguments = [word for name, value in options.items() for word in (f"--{name}", value)]

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.cases import fit_request, outbreak, slow_fit
+from tests.cases import outbreak, quick_fit, slow_fit
 from tests.processes import FRACEPI, children, environment, free_port, is_alive, problem, wait_for
 
 
@@ -20,7 +20,7 @@ def refusal(*arguments, **settings):
 def test_ctrl_c_stops_everything_and_jobs_outlive_it(processes):
     data_dir = processes.folder / ("a long name, with spaces & more? " * 4)
     serve, client = processes.serve(data_dir)
-    finished = client.submit(fit_request({"alpha": [1e-5, 0.1]}))
+    finished = client.submit(quick_fit())
     result = client.result(finished)
     running = client.submit(slow_fit())
     wait_for(lambda: client.job(running)["progress"] > 0)
@@ -42,7 +42,7 @@ def test_ctrl_c_stops_everything_and_jobs_outlive_it(processes):
 def test_the_parts_run_alone_against_one_server(processes):
     valkey, url = processes.valkey()
     _, client = processes.api(url)
-    job_id = client.submit(fit_request({"alpha": [1e-5, 0.1]}))
+    job_id = client.submit(quick_fit())
     wait_for(lambda: "No worker" in problem(client.get("/readyz"), 503, "not_ready")["detail"])
     assert client.job(job_id)["status"] == "queued"
 
@@ -55,7 +55,7 @@ def test_the_parts_run_alone_against_one_server(processes):
 
     valkey.terminate()
     valkey.wait()
-    refused = client.post("/v1/calibrations", json=fit_request({"alpha": [1e-5, 0.1]}))
+    refused = client.post("/v1/calibrations", json=quick_fit())
     problem(refused, 503, "store_unavailable")
     assert refused.headers["retry-after"]
     assert client.post("/v1/simulations", json=outbreak()).status_code == 200
@@ -63,13 +63,18 @@ def test_the_parts_run_alone_against_one_server(processes):
 
 def test_serve_uses_the_server_that_it_is_given(processes):
     serve, client = processes.serve(redis_url=processes.valkey()[1])
-    assert client.result(client.submit(fit_request({"alpha": [1e-5, 0.1]})))["solutions"]
+    assert client.result(client.submit(quick_fit()))["solutions"]
     assert len(children(serve.pid)) == 2
     assert not (processes.folder / "data").exists()
 
 
 def test_mistakes_on_the_command_line_name_their_cure(tmp_path):
     assert "Set FRACEPI_REDIS_URL" in refusal("worker")
+    assert "--allow-unauthenticated" in refusal("serve", "--host", "0.0.0.0", "--data-dir", tmp_path)
+    assert "FRACEPI_MAX_STEPS" in refusal("serve", max_steps="many")
+    assert "tooshort" not in refusal("serve", api_keys="name:tooshort")
+    (tmp_path / "keys").write_text("# none yet\n")
+    assert "holds no key" in refusal("serve", api_keys_file=tmp_path / "keys")
     assert "--port" in refusal("serve", "--port", 70000)
     bad_url = refusal("api", redis_url="http://:hunter2@127.0.0.1")
     assert "FRACEPI_REDIS_URL: write it as redis://" in bad_url

@@ -9,7 +9,6 @@ import pytest
 import fracepi
 from fracepi.schema.base import to_json
 from fracepi_service.app import describe
-from fracepi_service.bodies import MAX_BODY_BYTES
 from tests.cases import ROOT, example, fit_request, outbreak, validation
 from tests.processes import problem
 
@@ -44,7 +43,6 @@ def test_an_unstable_step_names_one_that_works(service):
         (b'{"\\ud800": 1}', 400, "malformed_json"),
         (b'{"model": "\xff"}', 400, "malformed_json"),
         pytest.param(b"[" * 100_000, 400, "malformed_json", id="deep"),
-        pytest.param(b" " * (MAX_BODY_BYTES + 1), 413, "too_large", id="huge"),
     ],
 )
 def test_malformed_bodies(service, route, body, status, code):

@@ -1,60 +1,79 @@
-"""Submitting long work, and following it."""
+"""Following, listing, cancelling and deleting jobs."""
 
 from typing import Annotated
+from urllib.parse import urlencode
 
-from fastapi import APIRouter, Body, Path, Response
-from pydantic import BaseModel
+from anyio import to_thread
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import Field
 
-from fracepi import Calibration, CalibrationRequest, Validation, ValidationRequest
-from fracepi_service import examples
-from fracepi_service.bodies import JsonRoute, json_response
-from fracepi_service.context import Context, Shared
-from fracepi_service.problems import BODY_ERRORS, ProblemError, documented
-from fracepi_worker.job import Job
+from fracepi import Calibration, Simulation, Validation
+from fracepi.schema.base import Request, Result
+from fracepi_service.bodies import json_response
+from fracepi_service.context import Owner, Shared
+from fracepi_service.jobs_desk import Desk, found
+from fracepi_service.problems import ProblemError, documented
+from fracepi_worker.job import Job, Status
+from fracepi_worker.kinds import KINDS
 
-router = APIRouter(prefix="/v1", tags=["Jobs"], route_class=JsonRoute)
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(422, 503))
 
 JobId = Annotated[str, Path(description="As the submission returned it.")]
-_LOCATION = {"Location": {"description": "Where to follow the job.", "schema": {"type": "string"}}}
-_ACCEPTED = {202: {"description": "The job is stored, and will be run.", "headers": _LOCATION}}
 
 
-def _submit(context: Context, kind: str, request: BaseModel) -> Response:
-    job = context.queue.submit(kind, request)
-    return json_response(job, 202, {"Location": f"/v1/jobs/{job.id}"})
+class JobQuery(Request):
+    status: Status | None = None
+    kind: str | None = Field(None, pattern=f"^({'|'.join(KINDS)})$")
+    limit: int = Field(50, ge=1, le=500)
+    cursor: int | None = Field(None, ge=1, lt=2**53)
+    """Taken from `next`."""
 
 
-@router.post("/calibrations", status_code=202, response_model=Job, responses=documented(*BODY_ERRORS, 503) | _ACCEPTED)
-def calibrate(
-    request: Annotated[CalibrationRequest, Body(openapi_examples=examples.of("calibrations"))], shared: Shared
-) -> Response:
-    """Starts a job that fits a scenario to reported counts."""
-    return _submit(shared, "calibration", request)
+class JobPage(Result):
+    items: list[Job]
+    """Newest first."""
+    next: str | None
+    """The path of the next page, or null on the last."""
 
 
-@router.post("/validations", status_code=202, response_model=Job, responses=documented(*BODY_ERRORS, 503) | _ACCEPTED)
-def validate(
-    request: Annotated[ValidationRequest, Body(openapi_examples=examples.of("validations"))], shared: Shared
-) -> Response:
-    """Starts a job that checks the solvers against each other on a scenario."""
-    return _submit(shared, "validation", request)
+@router.get("")
+def list_jobs(query: Annotated[JobQuery, Query()], owner: Owner, shared: Shared) -> JobPage:
+    """The jobs made with this key."""
+    jobs, cursor = shared.queue.jobs.page(owner, **query.model_dump())
+    following = urlencode(query.model_dump(exclude_none=True) | {"cursor": cursor})
+    return JobPage(items=jobs, next=f"/v1/jobs?{following}" if cursor else None)
 
 
-@router.get("/jobs/{id}", responses=documented(404, 422, 503))
-def get_job(id: JobId, shared: Shared) -> Job:
+@router.get("/{id}", responses=documented(404))
+async def get_job(id: JobId, desk: Desk) -> Job:
     """A job's status and progress."""
-    if job := shared.queue.store.job(id):
-        return job
-    raise ProblemError(404, "not_found", "There is no job with this id. Use the id that the submission returned.")
+    return await desk.job(id)
 
 
-@router.get("/jobs/{id}/result", response_model=Calibration | Validation, responses=documented(404, 409, 422, 503))
-def get_result(id: JobId, shared: Shared) -> Response:
+@router.get("/{id}/result", response_model=Calibration | Validation | Simulation, responses=documented(404, 409))
+async def get_result(id: JobId, desk: Desk, owner: Owner, shared: Shared) -> Response:
     """The result of a job that has succeeded."""
-    job = get_job(id, shared)
-    if job.status == "succeeded" and (result := shared.queue.store.result(id)):
+    await desk.job(id)
+    job, result = await to_thread.run_sync(shared.queue.jobs.result, owner, id)
+    job = found(job)
+    if result is not None:
         return json_response(result)
     if job.error:
         raise ProblemError(409, "job_failed", f"The job failed, so it has no result. {job.error.detail}")
-    detail = f"The job is {job.status}. Ask again once GET /v1/jobs/{id} says succeeded."
+    if job.status == "cancelled":
+        raise ProblemError(409, "job_cancelled", "The job was cancelled, so it has no result. Submit it again.")
+    detail = f"The job is {job.status}. Ask again later, or send `Prefer: wait=60` to have the answer held."
     raise ProblemError(409, "result_not_ready", detail, headers={"Retry-After": "1"})
+
+
+@router.post("/{id}/cancel", responses=documented(404))
+def cancel_job(id: JobId, owner: Owner, shared: Shared) -> Job:
+    """Stops a job. One that has already ended stays as it is."""
+    return found(shared.queue.jobs.cancel(owner, id))
+
+
+@router.delete("/{id}", status_code=204, responses=documented(404))
+def delete_job(id: JobId, owner: Owner, shared: Shared) -> None:
+    """Removes a job and its result, and stops it if it is running."""
+    if not shared.queue.jobs.delete(owner, id):
+        found(None)

@@ -1,0 +1,22 @@
+"""What the OpenAPI document needs beyond what FastAPI derives from the routes."""
+
+from typing import Any
+
+from fracepi_service.access import OPEN_PATHS
+from fracepi_service.problems import Problem, documented
+
+
+def complete(spec: dict[str, Any]) -> None:
+    # FastAPI files a route's error models under the route's own media type, so the routes refer to this one by name.
+    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+    spec["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    # Access is checked before routing, where FastAPI does not see it.
+    scheme = {"type": "http", "scheme": "bearer", "description": "Needed only if the service has keys."}
+    spec["components"]["securitySchemes"] = {"apiKey": scheme}
+    for path, operations in spec["paths"].items():
+        for operation in operations.values():
+            refusals = documented(403) if path in OPEN_PATHS else documented(401, 403)
+            responses = operation["responses"] | {str(status): each for status, each in refusals.items()}
+            operation["responses"] = dict(sorted(responses.items()))
+            if path not in OPEN_PATHS:
+                operation["security"] = [{"apiKey": []}, {}]
