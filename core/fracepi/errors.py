@@ -49,3 +49,15 @@ class FitFailedError(FracepiError):
     """The model could not be solved at any starting point of a calibration."""
 
     code = "fit_failed"
+
+
+class UnreadableFileError(FracepiError):
+    """The file, or what the query asks of it, cannot be read."""
+
+    code = "unreadable_file"
+
+
+class AmbiguousFileError(UnreadableFileError):
+    """The file can be read in several ways. The message names the query that settles it."""
+
+    code = "ambiguous_file"

@@ -20,6 +20,9 @@ class Limits(BaseModel):
     max_pieces: PositiveInt = 500
     """Of one parameter."""
     max_dates: PositiveInt = 100_000
+    max_cells: PositiveInt = 10_000_000
+    """Dates times columns, in a dataset."""
+    max_unpacked_bytes: PositiveInt = 2**30
     max_observed: PositiveInt = 20
     max_free: PositiveInt = 100
     max_starts: PositiveInt = 256

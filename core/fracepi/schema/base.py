@@ -105,18 +105,18 @@ def _finite_array(value: Any) -> Floats:
 
 # A union picks its branch by the input's type, so that a mistake gives one error and not one for each branch.
 # Pydantic puts the branch's tag into the error's location; the tags below are dropped from there again.
-NUMBER, OTHER = Tag("<number>"), Tag("<other>")
+USUAL, OTHER = Tag("<usual>"), Tag("<other>")
 
 
 def other_if(*types: type) -> Discriminator:
-    return Discriminator(lambda value: OTHER.tag if isinstance(value, types) else NUMBER.tag)
+    return Discriminator(lambda value: OTHER.tag if isinstance(value, types) else USUAL.tag)
 
 
 Number = Annotated[float, Field(strict=True, ge=-_LARGEST, le=_LARGEST)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=_LARGEST)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=_LARGEST)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
-Day = Annotated[Annotated[Number, NUMBER] | Annotated[Date, OTHER], other_if(str, dt.date)]
+Day = Annotated[Annotated[Number, USUAL] | Annotated[Date, OTHER], other_if(str, dt.date)]
 Array = Annotated[
     Floats,
     PlainValidator(_finite_array),

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fracepi.schema.base import NUMBER, OTHER, FieldError, Result
+from fracepi.errors import FracepiError
+from fracepi.schema.base import OTHER, USUAL, FieldError, Result
 
 _MOST = 50
 _WORDS = {
@@ -26,13 +27,25 @@ class Mistake(Result):
     detail: str
 
 
+class InvalidRequestError(FracepiError):
+    code = "invalid_request"
+
+    def __init__(self, found: list[Mistake]) -> None:
+        super().__init__(found)
+        self.mistakes = found
+
+    def __str__(self) -> str:
+        first, others = self.mistakes[0], len(self.mistakes) - 1
+        return f"{first.pointer or 'The body'}: {first.detail}" + (f" (and {others} more in errors)" if others else "")
+
+
 def mistakes(errors: Sequence[Mapping[str, Any]]) -> list[Mistake]:
     """From the `errors()` of a `ValidationError`."""
     return [_mistake(error) for error in errors[:_MOST]]
 
 
 def _mistake(error: Mapping[str, Any]) -> Mistake:
-    path = [part for part in error["loc"] if part not in (NUMBER.tag, OTHER.tag)]
+    path = [part for part in error["loc"] if part not in (USUAL.tag, OTHER.tag)]
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, FieldError):
         path += cause.path

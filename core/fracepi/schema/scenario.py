@@ -11,8 +11,8 @@ from fracepi import limits
 from fracepi.models import MODELS
 from fracepi.models.definition import Model
 from fracepi.schema.base import (
-    NUMBER,
     OTHER,
+    USUAL,
     Amount,
     Date,
     Day,
@@ -37,11 +37,11 @@ class Piece(Request):
 
 
 Parameter = Annotated[
-    Annotated[Amount, NUMBER]
+    Annotated[Amount, USUAL]
     | Annotated[list[Piece], Field(min_length=1), limits.on_length("max_pieces", "pieces of a parameter"), OTHER],
     other_if(list, tuple),
 ]
-Order = Annotated[Annotated[Number, NUMBER] | Annotated[dict[str, Number], OTHER], other_if(dict)]
+Order = Annotated[Annotated[Number, USUAL] | Annotated[dict[str, Number], OTHER], other_if(dict)]
 
 
 SolverMethod = Literal["abm", "gmmp", "series"]

@@ -1,0 +1,1 @@
+"""Reported counts: reading them from files, judging them, and merging them."""

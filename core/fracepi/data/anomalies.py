@@ -1,0 +1,105 @@
+"""What is odd about a series of counts. Nothing here changes them."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fracepi.arrays import Flags, Floats
+from fracepi.data.text import listed
+from fracepi.schema.base import ResultWarning
+
+_NEIGHBOURS = 7
+"""On each side, so that a weekly peak meets its like."""
+
+
+def _rises_and_falls(values: Floats) -> tuple[int, int]:
+    changes = np.diff(values)
+    return int((changes > 0).sum()), int((changes < 0).sum())
+
+
+def looks_cumulative(values: Floats) -> bool:
+    """A total may be corrected now and then, but it ends near its highest value."""
+    rises, falls = _rises_and_falls(values)
+    return rises >= 2 and falls <= max(rises / 8, rises >= 3) and values[-1] >= 0.5 * values.max()
+
+
+def about(name: str, dates: Sequence[dt.date], values: Floats, kind: str | None = None) -> Iterator[ResultWarning]:
+    """`values` may hold NaN. `kind` is how a fit observes them; on upload it is judged from the counts."""
+    present = ~np.isnan(values)
+    dates, values = list(compress(dates, present)), values[present]
+    if len(dates) < 2:
+        return
+    days = np.diff([date.toordinal() for date in dates])
+    yield from _about_the_spacing(name, dates, days)
+    rises, falls = _rises_and_falls(values)
+    if kind == "cumulative" and not looks_cumulative(values) and falls >= 2:
+        first = dates[int(np.argmax(np.diff(values) < 0)) + 1]
+        message = f"{name} is observed as cumulative, but falls {falls} times, first on {first}"
+        yield ResultWarning(
+            code="looks_like_new_counts", message=f'{message}. If it holds new counts, use the kind "new".'
+        )
+        return
+    if kind == "new" and rises >= 10 and falls <= rises / 30:
+        message = f"{name} is observed as new counts, but hardly ever falls from {dates[0]} to {dates[-1]}"
+        yield ResultWarning(code="looks_cumulative", message=f'{message}. If it is a total, use the kind "cumulative".')
+    if kind == "cumulative" or (kind is None and looks_cumulative(values)):
+        dates, values = dates[1:], np.diff(values)
+        if falls:
+            drops = listed(
+                f"{date} (by {-change:,.10g})" for date, change in zip(dates, values, strict=True) if change < 0
+            )
+            yield ResultWarning(code="cumulative_falls", message=f"{name} is a running total, but falls on {drops}.")
+        rates = values / days
+    else:
+        rates = values
+    if kind != "level" and (dumped := backlogs(rates) & (values >= 20)).any():
+        where = listed(f"{date} ({count:,.10g})" for date, count in compress(zip(dates, values, strict=True), dumped))
+        yield ResultWarning(
+            code="backlog",
+            message=f"{name} has far more new counts than on the days around, as when a backlog is dumped, on {where}. "
+            "A fit can leave such a date out with data.exclude, or move the excess back with data.spread.",
+        )
+
+
+def _about_the_spacing(name: str, dates: list[dt.date], days: np.ndarray) -> Iterator[ResultWarning]:
+    usual = int(np.bincount(days).argmax())
+    if usual > 1 and (days == usual).sum() > max(len(days) / 2, 1):
+        how = "weekly" if usual == 7 else f"every {usual} days"
+        message = f"{name} is reported {how}, not daily, from {dates[0]} to {dates[-1]}."
+        yield ResultWarning(code="not_daily", message=message)
+    else:
+        usual = int(days.min())
+    step, gaps = dt.timedelta(usual), []
+    for index in np.flatnonzero(days >= 2 * usual):
+        first, last = dates[index] + step, dates[index + 1] - step
+        gaps.append(str(first) if first == last else f"{first} to {last}")
+    if gaps:
+        yield ResultWarning(code="gaps", message=f"{name} has no count for {listed(gaps)}.")
+
+
+def backlogs(rates: Floats) -> Flags:
+    """Three times all of its neighbours but one, and five times their mean."""
+    if len(rates) < 5:
+        return np.zeros(len(rates), dtype=bool)
+    windows = sliding_window_view(np.pad(rates, _NEIGHBOURS, constant_values=np.nan), 2 * _NEIGHBOURS + 1)
+    neighbours = np.abs(np.delete(windows, _NEIGHBOURS, axis=1))
+    # At either end, a count that comes once a week has only one neighbour of its kind.
+    usual = np.fmax(np.sort(np.nan_to_num(neighbours), axis=1)[:, -2], np.fmin(neighbours[:, 0], neighbours[:, -1]))
+    return np.asarray((rates > 3 * usual) & (rates > 5 * np.nanmean(neighbours, axis=1)))
+
+
+def spread(new_counts: Floats, days: Floats, at: int, over: int) -> tuple[Floats, float]:
+    """Moves the excess of one count over the mean of the week before it back over `over` days, in proportion to their
+    own counts. Returns the counts, which have the same sum, and the excess."""
+    before = (days < days[at]) & (days >= days[at] - over)
+    if not before.any():
+        return new_counts, 0.0
+    excess = max(new_counts[at] - max(new_counts[max(at - _NEIGHBOURS, 0) : at].mean(), 0), 0)
+    shares = np.maximum(new_counts, 0) * before
+    shares = shares if shares.any() else before.astype(float)
+    moved = new_counts + excess * shares / shares.sum()
+    moved[at] -= excess
+    return moved, float(excess)

@@ -1,0 +1,51 @@
+"""What is done with a table once it is read: judging it, and merging it with an earlier one."""
+
+from itertools import islice
+
+import numpy as np
+
+from fracepi.data import anomalies
+from fracepi.data.reading import check_size
+from fracepi.data.text import fold, listed
+from fracepi.schema.base import ResultWarning
+from fracepi.schema.data import CountTable
+from fracepi.schema.dataset import Table
+
+_MOST_WARNINGS = 200
+
+
+def from_inline(inline: CountTable) -> Table:
+    check_size(len(inline.dates), len(inline.columns))
+    rows = sorted(range(len(inline.dates)), key=inline.dates.__getitem__)
+    columns = {name: [values[row] for row in rows] for name, values in inline.columns.items()}
+    return Table(dates=[inline.dates[row] for row in rows], columns=columns, warnings=[], reading=None)
+
+
+def judged(table: Table) -> Table:
+    """With the warnings about its counts added."""
+    found = (
+        warning
+        for name, values in table.columns.items()
+        for warning in anomalies.about(name, table.dates, np.array(values, dtype=np.float64))
+    )
+    return table.model_copy(update={"warnings": [*table.warnings, *islice(found, _MOST_WARNINGS)]})
+
+
+def merged(earlier: Table, later: Table) -> Table:
+    """By date and column. A later count replaces an earlier one, but a blank erases nothing."""
+    dates, warnings = sorted({*earlier.dates, *later.dates}), list(later.warnings)
+    columns = {name: dict(zip(earlier.dates, values, strict=True)) for name, values in earlier.columns.items()}
+    spellings = {fold(name): name for name in columns}
+    check_size(len(dates), len({*spellings, *map(fold, later.columns)}))
+    for name, values in later.columns.items():
+        known = name if name in columns else spellings.get(fold(name), name)
+        if known not in columns:
+            message = f"{name} is a new column, beside {listed(earlier.columns)}. To add to one of those, use column=."
+            warnings.append(ResultWarning(code="column_added", message=message))
+        column = columns.setdefault(known, {})
+        given = {date: value for date, value in zip(later.dates, values, strict=True) if value is not None}
+        if revised := [date for date, value in given.items() if column.get(date) not in (None, value)]:
+            warnings.append(ResultWarning(code="counts_revised", message=f"{known} has changed on {listed(revised)}."))
+        column |= given
+    filled = {name: [column.get(date) for date in dates] for name, column in columns.items()}
+    return Table(dates=dates, columns=filled, warnings=warnings, reading=later.reading)
