@@ -95,8 +95,9 @@ def _compare(scenario: Scenario, step: float, times: Floats, tolerance: float, p
         errors += [_largest_errors(fine[scheme], exact) for scheme in _SCHEMES]
         against_scipy = {str(scheme): by_series(error) for scheme, error in zip(_SCHEMES, errors[1:], strict=True)}
 
-    # On the coarsest grid, and away from its start, where a fractional solution is not smooth.
-    probes = np.union1d(grid[:: max(len(grid) // 20, 1)], [days])
+    # Throughout and where the schemes differ most, but away from its start, where a fractional solution is not smooth.
+    worst = np.abs(fine["gmmp"] - fine["abm"]).argmax(axis=1)
+    probes = np.union1d(grid[:: max(len(grid) // 20, 1)], [*grid[np.maximum(worst, min(16, len(grid) - 1))], days])
     return Comparison(
         order=scenario.order,
         passed=bool(np.max(errors) <= tolerance),

@@ -100,7 +100,7 @@ def test_bounds_that_exclude_order_one_are_kept():
 
 def test_a_limit_of_the_model_is_not_to_be_widened():
     result = calibrate(fit_request({"order": [0.7, 1]}, truth=outbreak(order=1)))
-    assert "own limit" in message(result, "at_bound")
+    assert "furthest allowed" in message(result, "at_bound")
     assert "Widen" not in message(result, "at_bound")
 
 

@@ -80,7 +80,7 @@ def observe(**changes):
         (data(days=[0], values=[1]), "/data/dates", "nothing to fit"),
         (data(to="2020-01-01"), "/data/to", "No row"),
         (data(values=[None] * 3), "/observe/0/column", "no count"),
-        (observe(column="Deaths"), "/observe/0/column", "Did you mean 'deaths'"),
+        (observe(column="death"), "/observe/0/column", "Did you mean 'deaths'"),
         (observe(series="deaths"), "/observe/0/series", "integrated_deaths"),
         (observe(series="deaths_per_day", kind="new"), "/observe/0/kind", "no running total"),
         (observe(period_days=7), "/observe/0/period_days", "Leave it out"),

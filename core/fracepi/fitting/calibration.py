@@ -18,7 +18,7 @@ from fracepi.simulation import check_size
 
 def check(request: CalibrationRequest) -> None:
     """Raises a `FracepiError` if a well-formed request is past a limit, without doing the work."""
-    observed, allowed = counts.observed(request.scenario, request.data, request.observe), limits.current()
+    observed, allowed = request.observed(), limits.current()
     last_day = counts.last_day(observed)
     check_size(variables.fitted_scenario(request.scenario, {}, last_day))
     allowed.check("max_starts", request.starts, "starts", "Give fewer.")
@@ -78,6 +78,7 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
     return Calibration(
         **dict(solutions[0]),
         scenario=fitted,
+        data=getattr(request.data, "source", None),
         fit=fits,
         solutions=solutions,
         alternatives=others,

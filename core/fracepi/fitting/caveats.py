@@ -67,12 +67,12 @@ def about_the_spread(
 
 def about_the_chain(objective: Objective, chain: Chain, posterior: Posterior) -> Iterator[ResultWarning]:
     if not chain.converged:
-        needed = LENGTH_IN_TAUS * chain.autocorrelation_times.max() + chain.burn_in
+        needed = max(2 * LENGTH_IN_TAUS * chain.autocorrelation_times.max(), 2 * chain.iterations, 1000)
         yield ResultWarning(
             code="not_converged",
             message=f"The chain stopped at its cap of {chain.iterations:,} iterations, before it was surely "
             f"{LENGTH_IN_TAUS} autocorrelation times long, so the posterior is rough. Raise max_iterations to "
-            f"{max(needed, 2 * chain.iterations):,.0f} or more, narrow the bounds, or free fewer parameters.",
+            f"{needed:,.0f} or more, narrow the bounds, or free fewer parameters.",
         )
     if not objective.loss.is_likelihood:
         reason = (
@@ -141,7 +141,7 @@ def about_the_search(
 
 
 def _on_bounds(space: Space, optimum: Optimum) -> Iterator[tuple[str, bool]]:
-    """Each value that is on a bound, and whether the model itself allows no more."""
+    """Each value that is on a bound, and whether no bound could allow more."""
     for variable, position, upper in zip(space.variables, optimum.point, space.upper, strict=True):
         if position <= _ON_BOUND:
             side, bound, limit = "lower", variable.low, variable.widest[0]
@@ -151,5 +151,5 @@ def _on_bounds(space: Space, optimum: Optimum) -> Iterator[tuple[str, bool]]:
             continue
         # The largest dispersion only says that the counts are Poisson.
         if variable.kind != "dispersion" or side == "lower" or bound != limit:
-            note = ", the model's own limit" if bound == limit else ""
+            note = ", the furthest allowed" if bound == limit else ""
             yield f"{variable.name} ({side}, {bound:g}{note})", bound == limit

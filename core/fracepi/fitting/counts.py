@@ -8,9 +8,11 @@ from itertools import compress
 import numpy as np
 
 from fracepi.arrays import Flags, Floats
+from fracepi.data import anomalies
+from fracepi.data.text import fold, listed
 from fracepi.models.definition import Model
 from fracepi.schema.base import FieldError, ResultWarning, unknown
-from fracepi.schema.data import POPULATION, Data, Observation
+from fracepi.schema.data import POPULATION, InlineData, Observation
 from fracepi.schema.scenario import OpenScenario
 
 
@@ -27,6 +29,8 @@ class Counts:
     reporting_fraction: float
     dispersion: float | None
     warnings: tuple[ResultWarning, ...] = ()
+    increments: "Counts | None" = None
+    """Of cumulative counts. They are taken before any date is excluded, or its jump would land on the next."""
 
     @property
     def starts(self) -> Floats:
@@ -53,7 +57,7 @@ def last_day(observed: Sequence[Counts]) -> float:
     return max(float(counts.t[-1]) for counts in observed)
 
 
-def observed(scenario: OpenScenario, data: Data, observe: Sequence[Observation]) -> list[Counts]:
+def observed(scenario: OpenScenario, data: InlineData, observe: Sequence[Observation]) -> list[Counts]:
     """Raises a `FieldError` that points into the calibration request where its parts do not agree."""
     if scenario.start_date is None:
         raise FieldError(["scenario", "start_date"], "Set start_date, the date of day 0, to place the data in time.")
@@ -75,7 +79,7 @@ def observed(scenario: OpenScenario, data: Data, observe: Sequence[Observation])
     return found
 
 
-def _counts(scenario: OpenScenario, data: Data, observation: Observation, path: tuple[str, int]) -> Counts:
+def _counts(scenario: OpenScenario, data: InlineData, observation: Observation, path: tuple[str, int]) -> Counts:
     _check_series(scenario.definition, observation, path)
     rows = data.rows()
     dates = [data.dates[row] for row in rows]
@@ -84,8 +88,8 @@ def _counts(scenario: OpenScenario, data: Data, observation: Observation, path: 
     for name, weight in observation.weights.items():
         if name == POPULATION and isinstance(observation.column, dict):
             values += weight * scenario.population
-        elif name in data.columns:
-            values += weight * np.array(data.columns[name], dtype=np.float64)[rows]
+        elif spellings := [name] if name in data.columns else [n for n in data.columns if fold(n) == fold(name)]:
+            values += weight * np.array(data.columns[spellings[0]], dtype=np.float64)[rows]
         else:
             raise FieldError([*path, "column"], unknown("column", name, data.columns))
 
@@ -96,10 +100,42 @@ def _counts(scenario: OpenScenario, data: Data, observation: Observation, path: 
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
     own = observation.reporting_fraction, observation.dispersion
     counts = Counts(observation.series, observation.kind, dates, t, since, values, *own).without(missing)
+    oddities = anomalies.about(" and ".join(observation.weights), counts.dates, counts.values, observation.kind)
+    counts = _adjusted(replace(counts, warnings=tuple(oddities)), data)
     counts = counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
     if not counts.dates:
         raise FieldError([*path, "column"], "This column has no count to fit between the dates in use. Widen them.")
     return counts
+
+
+def _adjusted(counts: Counts, data: InlineData) -> Counts:
+    """After `spread` and `exclude`, with warnings that say what was done."""
+    is_total, values, done = counts.kind == "cumulative", counts.values, []
+    for backlog in sorted(data.spread, key=lambda each: each.date) if counts.kind != "level" else []:
+        excess = 0.0
+        if backlog.date in counts.dates[is_total:]:
+            at = counts.dates.index(backlog.date) - is_total
+            new, excess = anomalies.spread(
+                np.diff(values) if is_total else values, counts.t[is_total:], at, backlog.days
+            )
+            values = np.cumsum([values[0], *new]) if is_total else new
+        done.append(f"{excess:,.0f} from {backlog.date} over the {backlog.days} days before")
+    if done:
+        message = f"In the counts of {counts.series}, a backlog was spread: {listed(done)}."
+        counts = replace(
+            counts, values=values, warnings=(*counts.warnings, ResultWarning(code="backlog_spread", message=message))
+        )
+
+    def kept(each: Counts) -> Counts:
+        return each.without(
+            np.isin(np.array(each.dates, "datetime64[D]"), np.array(data.exclude, "datetime64[D]")),
+            "data.exclude lists them",
+        )
+
+    if not is_total:
+        return kept(counts)
+    increments = replace(counts, dates=counts.dates[1:], t=counts.t[1:], since=counts.t[:-1], values=np.diff(values))
+    return replace(kept(counts), increments=kept(increments))
 
 
 def scored(observed: Sequence[Counts], loss: str) -> list[Counts]:
@@ -118,13 +154,11 @@ def _scored(counts: Counts, loss: str) -> Counts:
     if loss == "least_squares":
         return counts
     if loss == "max_percent":
-        return counts.without(np.abs(counts.values) < 1e-100, "a percentage of zero is undefined")
-    if counts.kind == "cumulative":
-        # Totals repeat each other's errors; only their increments are independent counts.
-        counts = replace(
-            counts, dates=counts.dates[1:], t=counts.t[1:], since=counts.t[:-1], values=np.diff(counts.values)
-        )
-        return counts.without(counts.values < 0, "the total falls there, and a count cannot be negative")
+        return counts.without(counts.values < 1e-100, "a percentage needs a count above zero")
+    # Totals repeat each other's errors; only their increments are independent counts.
+    if increments := counts.increments:
+        reason = "the total falls there (if it then rebounds, exclude the next date too)"
+        return increments.without(increments.values < 0, reason)
     return counts.without(counts.values < 0, "a count cannot be negative")
 
 

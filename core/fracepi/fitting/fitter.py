@@ -24,7 +24,7 @@ class Fitter:
 
     def __init__(self, request: CalibrationRequest) -> None:
         self._starts, self.at_order_one = request.starts, request.scenario.model_copy(update={"order": 1.0})
-        self.observed = counts.observed(request.scenario, request.data, request.observe)
+        self.observed = request.observed()
         self.scored = counts.scored(self.observed, request.loss)
         free, tally = variables.resolve(request.scenario, request.free, self.observed, request.loss), Tally()
         optimiser = OPTIMISERS["bfgs" if request.method == "bfgs" else request.best_optimiser]

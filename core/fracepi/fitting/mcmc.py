@@ -81,8 +81,9 @@ def sample(
         state = emcee.State(_without_stragglers(state, rng), random_state=state.random_state)
         step_error = _refine_step(search, density, state.coords)
 
+    density.rejected = 0
     thin = -(-most_iterations // _MOST_STORED)
-    iterations, target, times = 0, min(_FIRST_CHECK, most_iterations), np.full(dimensions, np.inf)
+    iterations, target, times = 0, min(_FIRST_CHECK, most_iterations * 3 // 4), np.full(dimensions, np.inf)
     while True:
         report = part(progress, 0.1 + 0.9 * iterations / most_iterations, 0.1 + 0.9 * target / most_iterations)
         state = _advance(sampler, state, -(-(target - iterations) // thin), report, thin_by=thin)

@@ -58,7 +58,9 @@ class Objective:
         tally: Tally,
     ) -> None:
         self.space, self.solver, self.system, self.tally = space, scenario.solver, System(scenario), tally
-        self.times = np.unique(np.concatenate([t for counts in observed for t in (counts.t, counts.starts)]))
+        self.times = np.unique(
+            np.concatenate([t for counts in (*observed, *scored) for t in (counts.t, counts.starts)])
+        )
         self.days = float(self.times[-1])
         self._series = list(dict.fromkeys(counts.series for counts in observed))
         self._observed, self._scored = (_Reader(each, self._series, self.times) for each in (observed, scored))

@@ -138,7 +138,7 @@ def _bounded(
     low, high = least if lower is None else max(lower, least), most if upper is None else min(upper, most)
     if high - low <= 1e-9 * max(high, 1e-30):
         end = f"{most:g}, where the data end" if variable.kind == "day" else f"{most:g}"
-        raise FieldError(path, f"These bounds leave no room: {path[1]} can be fitted from {least:g} to {end}.")
+        raise FieldError(path, f"These bounds leave no room: {path[1]} needs a range within {least:g} to {end}.")
     return replace(
         variable, low=low, high=high, open_ended=upper is None and variable.kind in ("rate", "period", "people")
     )

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from fracepi import limits
 from fracepi.fitting import counts, variables
 from fracepi.schema.base import Array, Day, FieldError, Request, Result, ResultWarning
-from fracepi.schema.data import Data, Observation
+from fracepi.schema.data import Data, DataSource, InlineData, Observation
+from fracepi.schema.mistakes import InvalidRequestError, Mistake
 from fracepi.schema.posterior import Posterior
 from fracepi.schema.scenario import OpenScenario, Scenario
 from fracepi.schema.simulation import SolverReport, Summary
@@ -41,6 +42,16 @@ class CalibrationRequest(Request):
     """The same request and seed give the same result."""
 
     @property
+    def column_names(self) -> list[str]:
+        return [name for observation in self.observe for name in observation.weights]
+
+    def observed(self) -> list[counts.Counts]:
+        if not isinstance(self.data, InlineData):
+            detail = "Only a service holds datasets. Give dates and columns here."
+            raise InvalidRequestError([Mistake(pointer="/data/dataset", detail=detail)])
+        return counts.observed(self.scenario, self.data, self.observe)
+
+    @property
     def best_optimiser(self) -> Method:
         return "slsqp" if self.loss == "max_percent" else "trust_region"
 
@@ -48,9 +59,10 @@ class CalibrationRequest(Request):
     def _check_parts_agree(self) -> Self:
         if self.method not in (None, "bfgs", "mcmc", self.best_optimiser):
             raise FieldError(["method"], f"{self.method} cannot lower {self.loss}. Leave method out, or use bfgs.")
-        observed = counts.observed(self.scenario, self.data, self.observe)
-        counts.scored(observed, self.loss)
-        variables.resolve(self.scenario, self.free, observed, self.loss)
+        if isinstance(self.data, InlineData):
+            observed = self.observed()
+            counts.scored(observed, self.loss)
+            variables.resolve(self.scenario, self.free, observed, self.loss)
         return self
 
 
@@ -62,7 +74,7 @@ class Fitted(Result):
 
 
 class Fit(Result):
-    """The counts of one observation as they were given, beside the fitted model times the reporting fraction."""
+    """One observation's counts, after `exclude` and `spread`, beside the model times the reporting fraction."""
 
     series: str
     dates: list[dt.date]
@@ -83,6 +95,8 @@ class SearchReport(Result):
 class Calibration(Fitted):
     scenario: Scenario
     """The fitted scenario, which a simulation takes as it is."""
+    data: DataSource | None
+    """The dataset and version that were fitted. Null for inline counts."""
     fit: list[Fit]
     """In the order of `observe`."""
     solutions: list[Fitted]

@@ -4,33 +4,27 @@ import datetime as dt
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, model_validator
 
 from fracepi import limits
-from fracepi.schema.base import NUMBER, OTHER, Date, FieldError, Number, Positive, Request, other_if
+from fracepi.schema.base import OTHER, USUAL, Date, FieldError, Number, Positive, Request, other_if
 
 POPULATION = "population"
 """As a column to be weighted, the scenario's population."""
 
 
-class Data(Request):
-    """A table of counts, with one row a date."""
+DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
+
+
+class CountTable(Request):
+    """Counts, with one row a date."""
 
     dates: Annotated[list[Date], Field(min_length=1), limits.on_length("max_dates", "dates")]
     columns: Annotated[dict[str, list[Number | None]], Field(min_length=1)]
     """One value for each date. A missing count is `null`, never 0."""
-    first: Date | None = Field(None, alias="from")
-    """Rows before this date are not used."""
-    last: Date | None = Field(None, alias="to")
-    """Rows after this date are not used."""
-
-    def rows(self) -> list[int]:
-        """The rows between `from` and `to`, oldest first."""
-        first, last = self.first or dt.date.min, self.last or dt.date.max
-        return sorted((i for i, date in enumerate(self.dates) if first <= date <= last), key=self.dates.__getitem__)
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_shape(self) -> Self:
         for name, values in self.columns.items():
             if len(values) != len(self.dates):
                 raise FieldError(
@@ -40,19 +34,78 @@ class Data(Request):
         date, times = Counter(self.dates).most_common(1)[0]
         if times > 1:
             raise FieldError(["dates"], f"{date} appears {times} times. Give each date one row.")
-        if not self.rows():
-            raise FieldError(
-                ["from" if self.first else "to"],
-                f"No row lies between from and to. The dates run from {min(self.dates)} to {max(self.dates)}.",
-            )
         return self
+
+
+class Spread(Request):
+    """A backlog to move back. Its excess over the mean of the seven counts before it is shared out among the earlier
+    days, in proportion to their own counts."""
+
+    date: Date
+    days: Annotated[int, Field(strict=True, ge=1, le=100_000)] = 28
+    """How many days before it."""
+
+
+class _Use(Request):
+    """Which of the counts to use, and how. Stored counts are never changed."""
+
+    first: Date | None = Field(None, alias="from")
+    """Rows before this date are not used."""
+    last: Date | None = Field(None, alias="to")
+    """Rows after this date are not used."""
+    exclude: list[Date] = Field(default_factory=list)
+    """Dates to leave out."""
+    spread: list[Spread] = Field(default_factory=list, max_length=1000)
+
+
+class DataSource(Request):
+    dataset: str
+    version: Annotated[int, Field(strict=True, ge=1, lt=2**53)]
+
+
+class DatasetData(_Use):
+    """Counts that were uploaded before."""
+
+    dataset: Annotated[str, Field(pattern=DATASET_NAME)]
+    version: Annotated[int, Field(strict=True, ge=1, lt=2**53)] | None = None
+    """Defaults to the latest when the job is submitted."""
+
+
+class InlineData(_Use, CountTable):
+    source: DataSource | None = None
+    """Where the counts came from, for the result to name. The service sets it for a dataset."""
+
+    def rows(self) -> list[int]:
+        """The rows between `from` and `to`, oldest first."""
+        first, last = self.first or dt.date.min, self.last or dt.date.max
+        return sorted((i for i, date in enumerate(self.dates) if first <= date <= last), key=self.dates.__getitem__)
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        span = f"The dates run from {min(self.dates)} to {max(self.dates)}."
+        if not self.rows():
+            raise FieldError(["from" if self.first else "to"], f"No row lies between from and to. {span}")
+        known = set(self.dates)
+        for field, dates in (("exclude", self.exclude), ("spread", [each.date for each in self.spread])):
+            for index, date in enumerate(dates):
+                if date not in known:
+                    raise FieldError([field, index], f"The data have no row for {date}. {span}")
+        return self
+
+
+def _data_tag(value: object) -> str:
+    is_named = isinstance(value, DatasetData) or (isinstance(value, dict) and "dataset" in value)
+    return OTHER.tag if is_named else USUAL.tag
+
+
+Data = Annotated[Annotated[InlineData, USUAL] | Annotated[DatasetData, OTHER], Discriminator(_data_tag)]
 
 
 class Observation(Request):
     """Ties a column of the data to a series of the model."""
 
     series: str
-    column: Annotated[Annotated[str, NUMBER] | Annotated[dict[str, Number], Field(min_length=1), OTHER], other_if(dict)]
+    column: Annotated[Annotated[str, USUAL] | Annotated[dict[str, Number], Field(min_length=1), OTHER], other_if(dict)]
     """A name, or weights to add up, such as `{"population": 1, "confirmed": -1}`. `population` is the scenario's."""
     kind: Literal["cumulative", "level", "new"]
     """`cumulative`: the total so far. `level`: how many there are on that day. `new`: the count over the

@@ -19,7 +19,7 @@ from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import Method, Runs, System
 
 CONVERGENCE_ORDER = {"abm": abm.convergence_order, "gmmp": gmmp.convergence_order}
-_SAFETY = 2.0
+_SAFETY = 2.5
 _SLOWEST_ORDER = 0.3
 _MEMORY_ERROR = 5e-10
 """What the running sums may differ by from the direct ones. No change of step shows it."""
