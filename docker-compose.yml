@@ -3,6 +3,9 @@ x-fracepi: &fracepi
   build: .
   restart: unless-stopped
   init: true
+  env_file:
+    - path: .env
+      required: false
   stop_grace_period: 20s
   depends_on:
     redis:

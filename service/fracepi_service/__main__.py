@@ -1,3 +1,4 @@
 from fracepi_service.cli import main
 
-main(prog_name="fracepi")
+if __name__ == "__main__":
+    main(prog_name="fracepi")

@@ -1,5 +1,6 @@
 """JSON in and out."""
 
+import re
 from collections.abc import Callable, Coroutine, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
+from fracepi import csv_out
 from fracepi.schema.base import to_json
 from fracepi_service.problems import ProblemError
 
@@ -16,6 +18,23 @@ def json_response(content: BaseModel | bytes, status: int = 200, headers: Mappin
     """Arrays go straight to JSON, and results are not validated a second time."""
     body = content if isinstance(content, bytes) else to_json(content)
     return Response(body, status, headers, "application/json")
+
+
+ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+
+
+def negotiated(request: Request, result: bytes, as_csv: csv_out.Writer) -> Response:
+    """JSON, or CSV if the client ranks that higher."""
+    ranks = {}
+    for entry in request.headers.get("accept", "").lower().split(","):
+        quality = re.search(r";\s*q=([01](\.\d*)?)", entry)
+        ranks[entry.partition(";")[0].strip()] = float(quality[1]) if quality else 1.0
+    if ranks.get("text/csv", 0) <= ranks.get("application/json", 0):
+        return json_response(result, headers={"Vary": "Accept"})
+    parsed = orjson.loads(result)
+    # CSV has no place for warnings, so at least their codes go along.
+    codes = ", ".join(dict.fromkeys(warning["code"] for warning in parsed["warnings"]))
+    return Response(as_csv(parsed), headers={"Vary": "Accept", "Fracepi-Warnings": codes}, media_type="text/csv")
 
 
 async def read_body(request: Request, limit_name: str) -> bytes:

@@ -5,12 +5,14 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated
+from weakref import WeakValueDictionary
 
-from anyio import CapacityLimiter
+from anyio import CapacityLimiter, Lock
 from fastapi import Depends, Request
 
 from fracepi_service.metrics import Metrics
 from fracepi_service.settings import Settings
+from fracepi_service.uploads import Uploads
 from fracepi_worker.queue import Queue
 
 
@@ -24,6 +26,11 @@ class Context:
     """The kernel is loaded."""
     solver_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4 * (os.cpu_count() or 1)))
     """Apart from the other routes' threads, so that neither a slow store nor many simulations starve the other."""
+    uploads: Uploads = field(default_factory=Uploads)
+    _locks: WeakValueDictionary[tuple[str, ...], Lock] = field(default_factory=WeakValueDictionary)
+
+    def lock(self, *name: str) -> Lock:
+        return self._locks.setdefault(name, Lock())
 
 
 async def _context(request: Request) -> Context:

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 
 from fracepi.errors import FracepiError, SeriesDivergedError, UnstableStepError
 from fracepi.schema.base import Result
-from fracepi.schema.mistakes import Mistake, mistakes
+from fracepi.schema.mistakes import InvalidRequestError, Mistake, mistakes
 from fracepi_worker.store.database import NewerStoreError
 from fracepi_worker.store.jobs import QueueFullError
 
@@ -36,6 +36,9 @@ _CODES = {
         "series_diverged",
         "unbounded_solution",
         "idempotency_key_reused",
+        "unknown_dataset",
+        "unreadable_file",
+        "ambiguous_file",
     ],
     429: ["queue_full"],
     503: ["store_unavailable", "not_ready"],
@@ -99,9 +102,9 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             return error
         case RequestValidationError():
             found = mistakes([each | {"loc": each["loc"][1:]} for each in error.errors()])
-            others = f" (and {len(found) - 1} more in errors)" if len(found) > 1 else ""
-            detail = f"{found[0].pointer or 'The body'}: {found[0].detail}{others}"
-            return ProblemError(422, "invalid_request", detail, errors=found)
+            return _as_problem(request, InvalidRequestError(found))
+        case InvalidRequestError():
+            return ProblemError(422, error.code, str(error), errors=error.mistakes)
         case UnstableStepError():
             return ProblemError(422, error.code, str(error), working_step=error.working_step)
         case SeriesDivergedError():

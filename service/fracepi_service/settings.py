@@ -30,6 +30,7 @@ class Settings(BaseSettings, Limits, Policy):
     log_format: Literal["auto", "json", "text"] = "auto"
 
     max_body_bytes: PositiveInt = 10 * 2**20
+    max_file_bytes: PositiveInt = 100 * 2**20
     max_nesting: PositiveInt = 32
     max_wait_seconds: PositiveInt = 300
 

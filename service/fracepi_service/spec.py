@@ -2,14 +2,16 @@
 
 from typing import Any
 
+from fracepi.schema.data import CountTable
 from fracepi_service.access import OPEN_PATHS
 from fracepi_service.problems import Problem, documented
 
 
 def complete(spec: dict[str, Any]) -> None:
-    # FastAPI files a route's error models under the route's own media type, so the routes refer to this one by name.
-    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-    spec["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    # The routes refer to these by name: FastAPI would file an error under the wrong media type, and sees no upload.
+    for model in (Problem, CountTable):
+        schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
+        spec["components"]["schemas"] |= schema.pop("$defs", {}) | {model.__name__: schema}
     # Access is checked before routing, where FastAPI does not see it.
     scheme = {"type": "http", "scheme": "bearer", "description": "Needed only if the service has keys."}
     spec["components"]["securitySchemes"] = {"apiKey": scheme}

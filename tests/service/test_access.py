@@ -75,3 +75,14 @@ def test_without_keys_foreign_pages_are_refused(service, headers, code):
 @pytest.mark.parametrize("host", ["localhost:8000", "127.0.0.1", "[::1]:8000"])
 def test_without_keys_its_own_pages_are_served(service, host):
     assert service.get("/v1/jobs", headers={"Host": host, "Origin": f"http://{host}"}).status_code == 200
+
+
+def test_each_key_sees_only_its_own_datasets(keyed):
+    request = quick_fit()
+    keyed.put("/v1/datasets/mine", json=request["data"], headers=bearer(ANN))
+    for method in ("GET", "DELETE"):
+        problem(keyed.request(method, "/v1/datasets/mine", headers=bearer(BOB)), 404, "not_found")
+    borrowed = request | {"data": {"dataset": "mine"}}
+    problem(keyed.post("/v1/calibrations", json=borrowed, headers=bearer(BOB)), 422, "unknown_dataset")
+    assert keyed.get("/v1/datasets", headers=bearer(BOB)).json()["items"] == []
+    assert keyed.get("/v1/datasets/mine", headers=bearer(ANN)).status_code == 200

@@ -4,14 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+CHECKS = ["status_code", "content_type", "response_headers", "response_schema"]
 
 
 def test_schemathesis_finds_nothing(processes):
     # Low limits keep each made-up request short.
     _, client = processes.serve(max_steps=100_000, max_job_steps=100_000, max_rows=2000, max_job_seconds=5)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{client.base_url}/openapi.json"]
-    options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "25", "--generation-database", "none"]
+    checks = ",".join(["not_a_server_error", *(f"{name}_conformance" for name in CHECKS)])
+    options = ["--checks", checks, "--seed", "1", "--max-examples", "25", "--generation-database", "none"]
     done = subprocess.run([*command, *options], cwd=processes.folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:]
     assert not processes.logged("Job met a fault")

@@ -50,6 +50,7 @@ def test_serve_outlives_the_death_of_each_part(processes):
 
     assert succeeds_once(processes, client, client.submit(quick_fit())) == 1
     assert (client.metric("fracepi_jobs_ended_total"), client.metric("fracepi_job_retries_total")) == (4, 2)
+    assert all(line.startswith("{") for line in processes.log.read_text().splitlines())
 
 
 def test_everything_dies_at_once(processes):
@@ -168,3 +169,4 @@ def test_a_cancel_and_the_time_limit_stop_even_one_long_run(processes):
     assert client.wait(client.submit(slow_fit()))["error"]["code"] == "time_limit"
     assert succeeds_once(processes, client, client.submit(quick_fit())) == 1
     assert client.job(job_id)["status"] == "cancelled"
+    assert '"level": "error"' not in processes.log.read_text()

@@ -6,7 +6,7 @@ import redis
 from fracepi_worker.job import JobError
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import FORMAT, QUEUE, Database, NewerStoreError
-from fracepi_worker.store.jobs import JobStore, ref_of
+from fracepi_worker.store.jobs import JobStore, Receipt, ref_of
 from tests.processes import wait_for
 
 
@@ -38,35 +38,35 @@ def lapse(server, ref):
 
 
 def test_a_job_runs_once_and_records_once(store):
-    job_id, ref = create(store)
-    claim = store.claim(ref)
+    job_id, _ = create(store)
+    claim = store.claim()
     assert (claim.kind, claim.request) == ("calibration", b"{}")
-    assert store.claim(ref) is None
+    assert store.claim() is None
     assert store.renew(claim, 0.5)
     job, result = store.result("ann", job_id)
     assert (job.status, job.progress, result) == ("running", 0.5, None)
     assert store.succeed(claim, b"1")
     assert not store.succeed(claim, b"2")
     assert not store.fail(claim, JobError(code="late", detail="late"))
-    assert store.claim(ref) is None
+    assert store.claim() is None
     assert store.cancel("ann", job_id).status == "succeeded"
     assert store.result("ann", job_id)[1] == b"1"
 
 
 def test_another_owner_can_neither_see_nor_touch_a_job(store):
-    job_id, _ = create(store, idempotency_key="key")
+    job_id, _ = create(store, receipt=Receipt("key", "body"))
     for other in ("bob", ""):
         assert store.job(other, job_id) is store.cancel(other, job_id) is store.job(other, f"ann:{job_id}") is None
         assert not store.delete(other, job_id)
         assert store.page(other, cursor=None, limit=9, status=None, kind=None) == ([], None)
-    assert store.create("bob", "calibration", b"[]", idempotency_key="key")[0].id != job_id
+    assert store.create("bob", "calibration", b"[]", receipt=Receipt("key", "body"))[0].id != job_id
     assert store.job("ann", job_id).status == "queued"
 
 
 def test_a_cancelled_or_deleted_job_takes_no_result(store):
     for end in (store.cancel, store.delete):
-        job_id, ref = create(store)
-        claim = store.claim(ref)
+        job_id, _ = create(store)
+        claim = store.claim()
         end("ann", job_id)
         assert not store.renew(claim, 0.5)
         assert not store.succeed(claim, b"1")
@@ -75,11 +75,11 @@ def test_a_cancelled_or_deleted_job_takes_no_result(store):
 
 def test_a_lapsed_claim_passes_to_another_worker(store, server):
     job_id, ref = create(store)
-    first = store.claim(ref)
-    assert store.upkeep("worker") == []
+    first = store.claim()
+    assert store.upkeep("worker")[0] == []
     lapse(server, ref)
-    assert store.upkeep("worker") == [ref]
-    second = store.claim(ref)
+    assert store.upkeep("worker")[0] == [ref]
+    second = store.claim()
     assert not store.renew(first, 0.9)
     assert not store.succeed(first, b"stale")
     assert store.succeed(second, b"fresh")
@@ -89,35 +89,41 @@ def test_a_lapsed_claim_passes_to_another_worker(store, server):
 
 def test_a_slow_worker_keeps_its_job_if_nobody_took_it(store, server):
     _, ref = create(store)
-    claim = store.claim(ref)
+    claim = store.claim()
     lapse(server, ref)
     store.upkeep("worker")
     assert store.renew(claim, 0.5)
-    assert store.claim(ref) is None
+    assert store.claim() is None
 
 
 def test_an_outage_of_the_store_costs_no_attempt(store, server):
     _, ref = create(store)
-    store.claim(ref)
+    store.claim()
     lapse(server, ref)
     server.set("fracepi:upkept", 0)
-    assert store.upkeep("worker") == store.upkeep("worker") == []
+    assert store.upkeep("worker")[0] == store.upkeep("worker")[0] == []
 
 
 def test_a_clean_stop_is_no_attempt(store):
-    job_id, ref = create(store)
+    job_id, _ = create(store)
     for _ in range(5):
-        assert store.release(store.claim(ref))
+        assert store.release(store.claim())
     assert store.job("ann", job_id).attempts == 0
 
 
-def test_a_lost_message_is_noticed_behind_a_busy_queue(store, server):
-    (_, lost), (_, overtaking), (_, waiting) = (create(store) for _ in range(3))
-    server.lpush(QUEUE, "the message of the third")
-    server.zadd("fracepi:waiting", {lost: 100, overtaking: 110, waiting: 120})
-    assert store.upkeep("worker") == []
-    store.claim(overtaking)
-    assert store.upkeep("worker") == [lost]
+def test_each_lost_message_is_replaced(store, server):
+    for _ in range(3):
+        create(store)
+    server.lpush(QUEUE, "the only message")
+    assert len(store.upkeep("worker")[1]) == 2
+
+
+def test_an_interrupted_job_goes_before_later_ones(store, server):
+    (_, first), _ = create(store), create(store)
+    store.claim()
+    lapse(server, first)
+    store.upkeep("worker")
+    assert store.claim().ref == first
 
 
 def test_pages_reach_past_a_long_run_of_other_jobs(store):
@@ -131,12 +137,12 @@ def test_pages_reach_past_a_long_run_of_other_jobs(store):
 
 def test_an_old_job_is_removed_without_a_trace(url, server):
     store = JobStore(Database(url), Policy(keep_days=1e-6))
-    (ended, _), (waiting, _) = create(store, idempotency_key="key"), create(store)
+    (ended, _), (waiting, _) = create(store, receipt=Receipt("key", "body")), create(store)
     store.cancel("ann", ended)
     wait_for(lambda: store.upkeep("worker") is None or store.job("ann", ended) is None)
     assert store.job("ann", waiting)
     assert not any(ended.encode() in key + (server.dump(key) or b"") for key in server.scan_iter())
-    assert create(store, idempotency_key="key")[0] != ended
+    assert create(store, receipt=Receipt("key", "body"))[0] != ended
 
 
 def test_formats(store, server):

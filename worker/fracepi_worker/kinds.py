@@ -12,6 +12,7 @@ from fracepi import (
     Scenario,
     Simulation,
     ValidationRequest,
+    csv_out,
     limits,
     simulation,
     validation,
@@ -27,6 +28,7 @@ class Kind:
     """Refuses, at once, a request that could not be run."""
     run: Callable[..., BaseModel]
     """Takes the request and `progress`."""
+    as_csv: csv_out.Writer
 
 
 def _as_job() -> AbstractContextManager[None]:
@@ -44,7 +46,7 @@ def _simulate(scenario: Scenario, progress: Progress) -> Simulation:
 
 
 KINDS = {
-    "simulation": Kind(Scenario, _check_simulation, _simulate),
-    "calibration": Kind(CalibrationRequest, calibration.check, calibration.calibrate),
-    "validation": Kind(ValidationRequest, validation.check, validation.validate),
+    "simulation": Kind(Scenario, _check_simulation, _simulate, csv_out.simulation),
+    "calibration": Kind(CalibrationRequest, calibration.check, calibration.calibrate, csv_out.calibration),
+    "validation": Kind(ValidationRequest, validation.check, validation.validate, csv_out.validation),
 }

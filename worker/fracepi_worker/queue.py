@@ -13,9 +13,11 @@ from fracepi.schema.base import to_json
 from fracepi_worker.job import Job
 from fracepi_worker.kinds import KINDS
 from fracepi_worker.log_context import ids, logging_with
+from fracepi_worker.pinning import pinned
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import QUEUE, TIMEOUT_SECONDS, Database
-from fracepi_worker.store.jobs import JobStore, id_of, ref_of
+from fracepi_worker.store.datasets import DatasetStore
+from fracepi_worker.store.jobs import JobStore, Receipt, id_of, ref_of
 
 TASK = "fracepi.run_job"
 
@@ -57,7 +59,7 @@ def celery_app(redis_url: str) -> Celery:
 class Queue:
     def __init__(self, redis_url: str, policy: Policy) -> None:
         self.policy, self.database = policy, Database(redis_url)
-        self.jobs = JobStore(self.database, policy)
+        self.jobs, self.datasets = JobStore(self.database, policy), DatasetStore(self.database)
         self._app = celery_app(redis_url)
         # Without all of these, a publish to a frozen Redis hangs.
         self._app.conf.update(
@@ -72,11 +74,16 @@ class Queue:
 
     def submit(self, owner: str, kind: str, request: BaseModel, idempotency_key: str | None = None) -> Job:
         """Once this returns, the job will be run."""
+        receipt = None
+        if idempotency_key is not None:
+            # Of what the client set, so that neither a later release's defaults nor a dataset's next version alter it.
+            receipt = Receipt.of(idempotency_key, kind, request.model_dump_json(exclude_defaults=True).encode())
+            if earlier := self.jobs.replay(owner, receipt):
+                return earlier
+        request = pinned(request, self.datasets, owner)
         KINDS[kind].check(request)
         request_id = ids.get().get("request_id", "")
-        job, is_new = self.jobs.create(
-            owner, kind, to_json(request), request_id=request_id, idempotency_key=idempotency_key
-        )
+        job, is_new = self.jobs.create(owner, kind, to_json(request), request_id=request_id, receipt=receipt)
         if is_new:
             with logging_with(job_id=job.id):
                 logger.info("Job accepted", extra={"fields": {"kind": kind}})
@@ -92,8 +99,10 @@ class Queue:
         return True
 
     def upkeep(self, worker: str) -> None:
-        for ref in self.jobs.upkeep(worker):
+        lapsed, unannounced = self.jobs.upkeep(worker)
+        for ref in lapsed:
             with logging_with(job_id=id_of(ref)):
-                logger.info("Job had lost its worker or its message, and is queued again")
-                if not self.publish(ref):
-                    return
+                logger.warning("Job has lost its worker, and is queued again")
+        for ref in unannounced:
+            if not self.publish(ref):
+                return

@@ -61,28 +61,27 @@ class _Work(threading.Thread):
         self.share = max(self.share, share)
 
 
-def run_job(queue: Queue, ref: str, stopping: Callable[[], bool]) -> None:
-    """`stopping` says that the worker is shutting down, and the job should go back to the queue."""
-    with logging_with(job_id=id_of(ref)):
-        try:
-            claim = None if stopping() else queue.jobs.claim(ref)
-        except RedisError as error:
-            logger.warning("Job could not be claimed, and will be queued again: %s", error)
-            return
-        if claim is None:
-            return
-        with logging_with(request_id=claim.request_id):
-            logger.info("Job started", extra={"fields": {"kind": claim.kind}})
-            work = _Work(claim)
-            work.start()
-            outcome = _watch(queue, claim, work, stopping)
-            work.should_stop = True
-            _record(queue, claim, outcome, stopping)
-            work.join(_GRACE_SECONDS)
-            if work.is_alive():
-                # Compiled code cannot be interrupted. The outcome is recorded, and Celery replaces the process.
-                logger.info("Job is deep in one long run, so its process ends")
-                os._exit(0)
+def run_job(queue: Queue, stopping: Callable[[], bool]) -> None:
+    """Runs the oldest waiting job. `stopping` says that the worker is shutting down, and the job should go back."""
+    try:
+        claim = None if stopping() else queue.jobs.claim()
+    except RedisError as error:
+        logger.warning("No job could be claimed, so it goes on waiting: %s", error)
+        return
+    if claim is None:
+        return
+    with logging_with(job_id=id_of(claim.ref), request_id=claim.request_id):
+        logger.info("Job started", extra={"fields": {"kind": claim.kind}})
+        work = _Work(claim)
+        work.start()
+        outcome = _watch(queue, claim, work, stopping)
+        work.should_stop = True
+        _record(queue, claim, outcome, stopping)
+        work.join(_GRACE_SECONDS)
+        if work.is_alive():
+            # Compiled code cannot be interrupted. The outcome is recorded, and Celery replaces the process.
+            logger.info("Job is deep in one long run, so its process ends")
+            os._exit(0)
 
 
 def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> bytes | JobError | None:

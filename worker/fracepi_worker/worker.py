@@ -9,6 +9,7 @@ import socket
 import time
 from typing import Any
 
+from billiard.util import get_logger
 from celery import bootsteps, signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
@@ -79,8 +80,8 @@ def run_worker(redis_url: str, slots: int, policy: Policy) -> int:
     stopping = multiprocessing.RawValue(ctypes.c_bool)
 
     @app.task(name=TASK)
-    def run(ref: str) -> None:
-        run_job(queue, ref, lambda: bool(stopping.value))
+    def run(_ref: str) -> None:
+        run_job(queue, lambda: bool(stopping.value))
 
     def note_shutdown(**_: Any) -> None:
         stopping.value = True
@@ -88,6 +89,10 @@ def run_worker(redis_url: str, slots: int, policy: Policy) -> int:
     signals.worker_shutting_down.connect(note_shutdown, weak=False)
     # With a receiver here, Celery leaves logging as the caller has set it up.
     signals.setup_logging.connect(lambda **_: None, weak=False)
+    # Otherwise the pool reports a dead process outside the log's format.
+    get_logger().handlers[:] = logging.getLogger().handlers
+    # A process that ends itself, to stop a long run, is no error.
+    logging.getLogger("celery.worker.request").addFilter(lambda record: "exitcode 0" not in record.getMessage())
     app.steps["consumer"].add(_upkeep_step(queue, name))
     app.set_default()
     app.set_current()

@@ -4,12 +4,12 @@ from typing import Annotated
 from urllib.parse import urlencode
 
 from anyio import to_thread
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
 from fracepi import Calibration, Simulation, Validation
-from fracepi.schema.base import Request, Result
-from fracepi_service.bodies import json_response
+from fracepi.schema import base
+from fracepi_service.bodies import ALSO_CSV, negotiated
 from fracepi_service.context import Owner, Shared
 from fracepi_service.jobs_desk import Desk, found
 from fracepi_service.problems import ProblemError, documented
@@ -21,7 +21,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(422, 5
 JobId = Annotated[str, Path(description="As the submission returned it.")]
 
 
-class JobQuery(Request):
+class JobQuery(base.Request):
     status: Status | None = None
     kind: str | None = Field(None, pattern=f"^({'|'.join(KINDS)})$")
     limit: int = Field(50, ge=1, le=500)
@@ -29,7 +29,7 @@ class JobQuery(Request):
     """Taken from `next`."""
 
 
-class JobPage(Result):
+class JobPage(base.Result):
     items: list[Job]
     """Newest first."""
     next: str | None
@@ -50,14 +50,16 @@ async def get_job(id: JobId, desk: Desk) -> Job:
     return await desk.job(id)
 
 
-@router.get("/{id}/result", response_model=Calibration | Validation | Simulation, responses=documented(404, 409))
-async def get_result(id: JobId, desk: Desk, owner: Owner, shared: Shared) -> Response:
+@router.get(
+    "/{id}/result", response_model=Calibration | Validation | Simulation, responses=documented(404, 409) | ALSO_CSV
+)
+async def get_result(id: JobId, request: Request, desk: Desk, owner: Owner, shared: Shared) -> Response:
     """The result of a job that has succeeded."""
     await desk.job(id)
     job, result = await to_thread.run_sync(shared.queue.jobs.result, owner, id)
     job = found(job)
     if result is not None:
-        return json_response(result)
+        return await to_thread.run_sync(negotiated, request, result, KINDS[job.kind].as_csv)
     if job.error:
         raise ProblemError(409, "job_failed", f"The job failed, so it has no result. {job.error.detail}")
     if job.status == "cancelled":

@@ -3,20 +3,22 @@
 from typing import Annotated
 
 from anyio import to_thread
-from fastapi import APIRouter, Body, Response
+from fastapi import APIRouter, Body, Request, Response
 
-from fracepi import CalibrationRequest, Scenario, Simulation, ValidationRequest, simulation
+from fracepi import CalibrationRequest, Scenario, Simulation, ValidationRequest, csv_out, simulation
+from fracepi.schema.base import to_json
 from fracepi_service import examples
-from fracepi_service.bodies import JsonRoute, json_response
+from fracepi_service.bodies import ALSO_CSV, JsonRoute, negotiated
 from fracepi_service.context import Shared
 from fracepi_service.jobs_desk import SUBMISSION_RESPONSES, Desk, IdempotencyKey
 
 router = APIRouter(prefix="/v1", tags=["Work"], route_class=JsonRoute, responses=SUBMISSION_RESPONSES)
 
 
-@router.post("/simulations", response_model=Simulation)
+@router.post("/simulations", response_model=Simulation, responses=ALSO_CSV)
 async def simulate(
     scenario: Annotated[Scenario, Body(openapi_examples=examples.of("simulations"))],
+    request: Request,
     shared: Shared,
     desk: Desk,
     idempotency_key: IdempotencyKey = None,
@@ -25,7 +27,10 @@ async def simulate(
     if desk.wants_async:
         return await desk.submit("simulation", scenario, idempotency_key)
     simulation.check_size(scenario, " Or send `Prefer: respond-async`, which makes it a job and allows more.")
-    return await to_thread.run_sync(lambda: json_response(simulation.simulate(scenario)), limiter=shared.solver_threads)
+    return await to_thread.run_sync(
+        lambda: negotiated(request, to_json(simulation.simulate(scenario)), csv_out.simulation),
+        limiter=shared.solver_threads,
+    )
 
 
 @router.post("/calibrations", status_code=202)

@@ -1,7 +1,7 @@
 -- The job records. ARGV[1] names the operation, and the rest are its arguments.
 --
 -- A job's `ref` is "owner:id". Its record is a hash, and the ref also stands in exactly one of three sorted sets:
--- `waiting` (by the time it was queued), `leases` (by the time its lease ends) or `ended` (by the time it ended).
+-- `waiting` (by the time it was made), `leases` (by the time its lease ends) or `ended` (by the time it ended).
 
 local waiting, leases, ended = 'fracepi:waiting', 'fracepi:leases', 'fracepi:ended'
 local workers, totals = 'fracepi:workers', 'fracepi:totals'
@@ -33,7 +33,8 @@ end
 
 local function enqueue(ref)
   set(ref, 'status', 'queued', 'progress', 0)
-  file(ref, waiting, stamp)
+  redis.call('HDEL', record(ref), 'started_at')
+  file(ref, waiting, get(ref, 'created_at'))
 end
 
 local function hold(ref, seconds)
@@ -66,13 +67,17 @@ end
 
 -- What an API key may do with its own jobs.
 
+function op.replay(owner, key, fingerprint)
+  local id = key ~= '' and redis.call('HGET', owned(owner, 'idempotency'), key)
+  if not id then return false end
+  local ref = owner .. ':' .. id
+  return get(ref, 'fingerprint') == fingerprint and {'replayed', public(ref)} or {'key_reused'}
+end
+
 function op.create(ref, kind, request, request_id, most_waiting, key, fingerprint)
   local owner, id = split(ref)
-  local earlier = key ~= '' and redis.call('HGET', owned(owner, 'idempotency'), key)
-  if earlier then
-    earlier = owner .. ':' .. earlier
-    return get(earlier, 'fingerprint') == fingerprint and {'replayed', public(earlier)} or {'key_reused'}
-  end
+  local earlier = op.replay(owner, key, fingerprint)
+  if earlier then return earlier end
   if redis.call('ZCARD', waiting) >= tonumber(most_waiting) then return {'queue_full'} end
   mark_format()
   set(ref, 'format', format, 'id', id, 'kind', kind, 'request', request, 'request_id', request_id, 'created_at', stamp)
@@ -113,18 +118,20 @@ end
 
 -- What a worker may do. A token is the right to record a job's outcome, and a later claim or a cancel voids it.
 
-function op.claim(ref, token, seconds, most_attempts, lost)
-  if get(ref, 'status') ~= 'queued' then return false end
-  redis.call('SET', 'fracepi:reached', redis.call('ZSCORE', waiting, ref))
-  local attempts = tonumber(get(ref, 'attempts') or 0)
-  if attempts >= tonumber(most_attempts) then
-    finish(ref, 'failed', 'error', lost)
-    return false
+-- Whichever job a message names, the oldest waiting one is taken, so an interrupted job goes before later ones.
+function op.claim(token, seconds, most_attempts, lost)
+  for _, ref in ipairs(redis.call('ZRANGE', waiting, 0, 99)) do
+    local attempts = tonumber(get(ref, 'attempts') or 0)
+    if attempts >= tonumber(most_attempts) then
+      finish(ref, 'failed', 'error', lost)
+    else
+      if attempts > 0 then redis.call('HINCRBY', totals, 'retries ' .. get(ref, 'kind'), 1) end
+      set(ref, 'attempts', attempts + 1, 'token', token, 'started_at', stamp)
+      hold(ref, seconds)
+      return {ref, unpack(redis.call('HMGET', record(ref), 'kind', 'request', 'request_id'))}
+    end
   end
-  if attempts > 0 then redis.call('HINCRBY', totals, 'retries ' .. get(ref, 'kind'), 1) end
-  set(ref, 'attempts', attempts + 1, 'token', token, 'started_at', stamp)
-  hold(ref, seconds)
-  return redis.call('HMGET', record(ref), 'kind', 'request', 'request_id')
+  return false
 end
 
 local function with_token(action)
@@ -137,6 +144,7 @@ end
 
 op.renew = with_token(function(ref, seconds, progress)
   set(ref, 'progress', progress)
+  redis.call('HSETNX', record(ref), 'started_at', stamp)
   hold(ref, seconds)
 end)
 
@@ -149,25 +157,28 @@ end)
 op.succeed = with_token(function(ref, result) finish(ref, 'succeeded', 'result', result, 'progress', 1) end)
 op.fail = with_token(function(ref, reason) finish(ref, 'failed', 'error', reason) end)
 
--- Notes that a worker is alive, removes old jobs, and returns the jobs that need a new message.
+-- Notes that a worker is alive, removes old jobs, and returns the jobs whose lease has lapsed and those to announce.
 function op.upkeep(name, seconds, keep_seconds, queue)
   local function oldest(under, before) return redis.call('ZRANGE', under, '-inf', before, 'BYSCORE', 'LIMIT', 0, 200) end
   redis.call('ZREMRANGEBYSCORE', workers, '-inf', now)
   redis.call('ZADD', workers, now + seconds, name)
   for _, ref in ipairs(oldest(ended, now - keep_seconds)) do remove(ref) end
 
-  -- The queue is first in, first out. So a waiting job has lost its message if the queue is empty, or if a job that
-  -- joined it later has already been claimed. The margin covers a message that is on its way.
-  local front = redis.call('LLEN', queue) == 0 and now or tonumber(redis.call('GET', 'fracepi:reached') or 0)
-  local lost = oldest(waiting, front - 3)
-
   -- After a gap in the upkeep, the store itself may have been away, and no lease could be renewed. Each gets a chance.
   local after_gap = now - tonumber(redis.call('SET', 'fracepi:upkept', stamp, 'GET') or 0) > math.min(seconds, 5)
+  local lapsed = {}
   for _, ref in ipairs(oldest(leases, after_gap and now + 2 or now)) do
-    if after_gap then file(ref, leases, now + 2) else table.insert(lost, ref) end
+    if after_gap then
+      file(ref, leases, now + 2)
+    else
+      enqueue(ref)
+      table.insert(lapsed, ref)
+    end
   end
-  for _, ref in ipairs(lost) do enqueue(ref) end
-  return lost
+
+  -- Each waiting job needs one message, no matter which. One too many, for a message on its way, does no harm.
+  local missing = math.min(redis.call('ZCARD', waiting) - redis.call('LLEN', queue), 200)
+  return {lapsed, missing > 0 and redis.call('ZRANGE', waiting, 0, missing - 1) or {}}
 end
 
 function op.retire(name) return redis.call('ZREM', workers, name) end

@@ -1,9 +1,10 @@
-"""The job records. The record is the truth about a job; a message on the queue only tells a worker to look at it."""
+"""The job records. The record is the truth about a job; a message on the queue only tells a worker to look for one."""
 
 import hashlib
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 
@@ -29,6 +30,18 @@ class QueueFullError(FracepiError):
 
 class KeyReusedError(FracepiError):
     code = "idempotency_key_reused"
+
+
+class Receipt(NamedTuple):
+    """Digests of an idempotency key, and of the request that it was sent with."""
+
+    key: str
+    fingerprint: str
+
+    @classmethod
+    def of(cls, key: str, kind: str, request: bytes) -> "Receipt":
+        canonical = orjson.dumps([kind, orjson.loads(request)], option=orjson.OPT_SORT_KEYS)
+        return cls(hashlib.sha256(key.encode()).hexdigest(), hashlib.sha256(canonical).hexdigest())
 
 
 @dataclass(frozen=True)
@@ -70,21 +83,25 @@ class JobStore:
     def __init__(self, database: Database, policy: Policy) -> None:
         self._run, self._add, self._policy = database.script(_SCRIPT), database.script(_SCRIPT, adds=True), policy
 
+    def replay(self, owner: str, receipt: Receipt) -> Job | None:
+        """The job that this key already stands for."""
+        found = self._run("replay", owner, *receipt)
+        return self._accepted(*found)[0] if found else None
+
     def create(
-        self, owner: str, kind: str, request: bytes, *, request_id: str = "", idempotency_key: str | None = None
+        self, owner: str, kind: str, request: bytes, *, request_id: str = "", receipt: Receipt | None = None
     ) -> tuple[Job, bool]:
         """Returns the job and whether it is new: a key that was used for the same request gives the earlier job."""
-        key = fingerprint = ""
-        if idempotency_key is not None:
-            canonical = orjson.dumps([kind, orjson.loads(request)], option=orjson.OPT_SORT_KEYS)
-            key, fingerprint = (hashlib.sha256(text).hexdigest() for text in (idempotency_key.encode(), canonical))
         ref, most = ref_of(owner, uuid.uuid4().hex), self._policy.max_queued
-        outcome, *found = self._add("create", ref, kind, request, request_id, most, key, fingerprint)
+        return self._accepted(*self._add("create", ref, kind, request, request_id, most, *(receipt or ("", ""))))
+
+    def _accepted(self, outcome: bytes, public: bytes = b"") -> tuple[Job, bool]:
         if outcome == b"queue_full":
+            most = self._policy.max_queued
             raise QueueFullError(f"The limit max_queued allows {most:,} waiting jobs, and that many are. Try later.")
         if outcome == b"key_reused":
             raise KeyReusedError("This Idempotency-Key was used for another request. Give each request its own key.")
-        return _job(found[0]), outcome == b"created"
+        return _job(public), outcome == b"created"
 
     def job(self, owner: str, job_id: str) -> Job | None:
         public = self._run("job", ref_of(owner, job_id))
@@ -114,11 +131,11 @@ class JobStore:
             if not cursor or len(jobs) == limit:
                 return jobs, cursor or None
 
-    def claim(self, ref: str) -> Claim | None:
-        """None if the job has ended or is running elsewhere, which makes a second message for it harmless."""
+    def claim(self) -> Claim | None:
+        """The oldest waiting job. None if there is none, which makes a surplus message harmless."""
         token = uuid.uuid4().hex
-        found = self._run("claim", ref, token, self._policy.lease_seconds, MAX_ATTEMPTS, to_json(_WORKER_LOST))
-        return Claim(ref, token, found[0].decode(), found[1], found[2].decode()) if found else None
+        found = self._run("claim", token, self._policy.lease_seconds, MAX_ATTEMPTS, to_json(_WORKER_LOST))
+        return Claim(found[0].decode(), token, found[1].decode(), found[2], found[3].decode()) if found else None
 
     def renew(self, claim: Claim, progress: float) -> bool:
         """False, like the next three, if the claim is void."""
@@ -134,11 +151,13 @@ class JobStore:
     def fail(self, claim: Claim, error: JobError) -> bool:
         return bool(self._run("fail", claim.ref, claim.token, to_json(error)))
 
-    def upkeep(self, worker: str) -> list[str]:
-        """Notes that the worker is alive and removes old jobs. Returns the refs that have lost their worker or their
-        message: they are waiting again, and need a new message."""
-        lost = self._run("upkeep", worker, self._policy.lease_seconds, self._policy.keep_days * 86_400, QUEUE)
-        return [ref.decode() for ref in lost]
+    def upkeep(self, worker: str) -> tuple[list[str], list[str]]:
+        """Notes that the worker is alive and removes old jobs.
+
+        Returns the refs that have lost their worker and are waiting again, and the refs that need a message.
+        """
+        found = self._run("upkeep", worker, self._policy.lease_seconds, self._policy.keep_days * 86_400, QUEUE)
+        return [ref.decode() for ref in found[0]], [ref.decode() for ref in found[1]]
 
     def retire(self, worker: str) -> None:
         self._run("retire", worker)

@@ -1,0 +1,79 @@
+"""The heavy part of an upload. It runs in a process of its own, where it holds up no other request."""
+
+import contextlib
+import resource
+from collections.abc import Callable
+from typing import TypeVar, TypeVarTuple
+
+import orjson
+from anyio import BrokenWorkerProcess, CapacityLimiter, to_process, to_thread
+from pydantic import ValidationError
+
+from fracepi import limits
+from fracepi.data import tables
+from fracepi.data.reading import read_file
+from fracepi.data.sources import is_workbook
+from fracepi.errors import TooLargeError, UnreadableFileError
+from fracepi.schema.data import CountTable
+from fracepi.schema.dataset import ReadOptions
+from fracepi.schema.mistakes import InvalidRequestError, mistakes
+from fracepi_worker.store.datasets import Packed
+
+Arguments = TypeVarTuple("Arguments")
+Outcome = TypeVar("Outcome")
+
+_SMALL_BYTES = 50_000
+"""Read in a thread in a few milliseconds, which is less than a process takes to start."""
+_MOST_MEMORY = 6 * 2**30
+
+
+def _read(body: bytes, options: ReadOptions, judge: bool) -> Packed:
+    if (text := body.removeprefix(b"\xef\xbb\xbf")).lstrip()[:1] in (b"{", b"["):
+        if options != ReadOptions():
+            raise UnreadableFileError("A JSON body is stored as it is. Leave out the queries that choose from a file.")
+        try:
+            table = tables.from_inline(CountTable.model_validate(orjson.loads(text)))
+        except orjson.JSONDecodeError as error:
+            raise UnreadableFileError(f"The body starts like JSON but is not: {error}. Mend it.") from None
+        except ValidationError as error:
+            raise InvalidRequestError(mistakes(error.errors())) from None
+    else:
+        table = read_file(body, options)
+    return Packed.of(tables.judged(table) if judge else table)
+
+
+def _merge(earlier: Packed | None, later: Packed) -> Packed:
+    return Packed.of(tables.judged(tables.merged(earlier.table(), later.table()) if earlier else later.table()))
+
+
+def _confined(allowed: dict[str, int], function: Callable[[*Arguments], Outcome], *arguments: *Arguments) -> Outcome:
+    # A tiny workbook with one far-off cell can ask for gigabytes.
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
+    limits.configure(limits.Limits(**allowed))
+    return function(*arguments)
+
+
+class Uploads:
+    def __init__(self) -> None:
+        self._processes = CapacityLimiter(2)
+
+    async def read(self, body: bytes, options: ReadOptions, *, judge: bool) -> Packed:
+        return await self._run(len(body) < _SMALL_BYTES and not is_workbook(body), _read, body, options, judge)
+
+    async def merge(self, earlier: Packed | None, later: Packed) -> Packed:
+        return await self._run(
+            len(later.body) + len(earlier.body if earlier else b"") < _SMALL_BYTES, _merge, earlier, later
+        )
+
+    async def _run(self, is_small: bool, function: Callable[[*Arguments], Outcome], *arguments: *Arguments) -> Outcome:
+        if is_small:
+            return await to_thread.run_sync(function, *arguments)
+        allowed = limits.current().model_dump(include=set(limits.Limits.model_fields))
+        try:
+            return await to_process.run_sync(_confined, allowed, function, *arguments, limiter=self._processes)
+        except (BrokenWorkerProcess, MemoryError):
+            raise TooLargeError(
+                f"Reading the file needs over {_MOST_MEMORY // 2**30} GiB of memory, or crashed the reader. "
+                "Clear any stray cells far from the table, or save it as CSV."
+            ) from None

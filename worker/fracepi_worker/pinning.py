@@ -1,0 +1,41 @@
+"""A job takes its own copy of the counts that it names, so no later write or delete can change what it fits."""
+
+from pydantic import BaseModel, ValidationError
+
+from fracepi.data.text import fold, near_names
+from fracepi.errors import FracepiError
+from fracepi.schema.data import POPULATION, DatasetData
+from fracepi.schema.mistakes import InvalidRequestError, mistakes
+from fracepi_worker.store.datasets import DatasetStore
+
+
+class UnknownDatasetError(FracepiError):
+    code = "unknown_dataset"
+
+
+def pinned(request: BaseModel, datasets: DatasetStore, owner: str) -> BaseModel:
+    """Raises a `FracepiError` if the request does not agree with the counts."""
+    wanted = getattr(request, "data", None)
+    if not isinstance(wanted, DatasetData):
+        return request
+    if not (found := datasets.read(owner, wanted.dataset, wanted.version)):
+        names = [each.name for each in datasets.page(owner, after="", limit=1000)]
+        if wanted.dataset in names:
+            raise UnknownDatasetError(
+                f"{wanted.dataset!r} has no version {wanted.version}. Leave it out for the latest."
+            )
+        near = f" {near_names(wanted.dataset, names)}" if names else ""
+        raise UnknownDatasetError(
+            f"There is no dataset {wanted.dataset!r}. Upload it with PUT /v1/datasets/NAME.{near}"
+        )
+    version, table = found[0], found[1].table()
+    used = set(map(fold, request.column_names))  # type: ignore[attr-defined]
+    columns = {name: values for name, values in table.columns.items() if fold(name) in used}
+    if used - {POPULATION} - set(map(fold, columns)) or not columns:
+        columns = table.columns  # So that the error lists them all.
+    data = wanted.model_dump(exclude={"dataset", "version"}) | {"dates": table.dates, "columns": columns}
+    data["source"] = {"dataset": wanted.dataset, "version": version}
+    try:
+        return type(request).model_validate(request.model_dump() | {"data": data})
+    except ValidationError as error:
+        raise InvalidRequestError(mistakes(error.errors())) from None
