@@ -97,6 +97,25 @@ def noisy_request(seed, days=70):
     }
 
 
+def synthetic_waves(days=300, scale=1.0, seed=0):
+    """Daily cases in two waves, with a weekday pattern, and the deaths that follow them by about 20 days."""
+    rng, t = np.random.default_rng(seed), np.arange(-60, days)
+    onsets = scale * 2000 * np.exp(1.3 * np.sin(2 * np.pi * t / 170))
+    delay = np.arange(60) ** 3 * np.exp(-np.arange(60) / 5)
+    deaths = 0.02 * np.convolve(onsets, delay / delay.sum())[: len(t)]
+    weekday = np.array([0.6, 1.2, 1.2, 1.1, 1.1, 1.0, 0.8])[t % 7]
+    means = {"synthetic_cases": onsets, "synthetic_deaths": deaths}
+    columns = {
+        name: rng.negative_binomial(50, 50 / (50 + mean * weekday))[60:].cumsum() for name, mean in means.items()
+    }
+    return {"dates": [date(day) for day in range(days)], "columns": {k: v.tolist() for k, v in columns.items()}}
+
+
+def forecast_request(data=None, **changes):
+    target, leading = ({"column": f"synthetic_{name}", "kind": "cumulative"} for name in ("deaths", "cases"))
+    return {"population": 20_000_000, "target": target, "leading": leading, "data": data or synthetic_waves()} | changes
+
+
 def slow_fit():
     """Takes minutes, so that a test can act while it runs."""
     request = example("synthetic-weekly-deaths", starts=64)

@@ -1,28 +1,37 @@
-"""Fractional-order (Caputo) epidemic models: `simulate` a scenario, `calibrate` it, or `validate` the solvers on it."""
+"""Fractional-order (Caputo) epidemic models: `simulate`, `calibrate`, `validate`, `forecast` and `backtest`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fracepi.errors import FracepiError
 from fracepi.schema.calibration import Calibration, CalibrationRequest
+from fracepi.schema.forecast import Backtest, BacktestRequest, Forecast, ForecastRequest
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.simulation import Simulation
 from fracepi.schema.validation import Validation, ValidationRequest
 
 if TYPE_CHECKING:
     from fracepi.fitting.calibration import calibrate
+    from fracepi.forecasting.backtest import backtest
+    from fracepi.forecasting.forecast import forecast
     from fracepi.simulation import simulate
     from fracepi.validation import validate
 
 __all__ = [
+    "Backtest",
+    "BacktestRequest",
     "Calibration",
     "CalibrationRequest",
+    "Forecast",
+    "ForecastRequest",
     "FracepiError",
     "Scenario",
     "Simulation",
     "Validation",
     "ValidationRequest",
+    "backtest",
     "calibrate",
+    "forecast",
     "simulate",
     "validate",
 ]
@@ -31,6 +40,8 @@ __all__ = [
 _ON_FIRST_USE = {
     "simulate": "fracepi.simulation",
     "calibrate": "fracepi.fitting.calibration",
+    "forecast": "fracepi.forecasting.forecast",
+    "backtest": "fracepi.forecasting.backtest",
     "validate": "fracepi.validation",
 }
 

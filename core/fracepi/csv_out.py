@@ -49,6 +49,33 @@ def validation(result: Parsed) -> str:
     return _text(["order", "series", "mean_squared_relative_error", "largest_error"], rows)
 
 
+def forecast(result: Parsed) -> str:
+    """In the hubverse model-output layout."""
+    target, what_if = result["target_name"], result["what_if"]
+    named = [(target, result["weeks"]), *([(f"{target} what-if", what_if["weeks"])] if what_if else [])]
+    rows = (
+        (
+            result["reference_date"],
+            name,
+            week["horizon"],
+            result["location"],
+            week["end_date"],
+            "quantile",
+            level,
+            value,
+        )
+        for name, weeks in named
+        for week in weeks
+        for level, value in zip(result["levels"], week["quantiles"], strict=True)
+    )
+    header = "reference_date target horizon location target_end_date output_type output_type_id value"
+    return _text(header.split(), rows)
+
+
+def backtest(result: Parsed) -> str:
+    return _text(list(result["overall"]), (list(score.values()) for score in (*result["horizons"], result["overall"])))
+
+
 def dataset(result: Parsed) -> str:
     return _text(["date", *result["columns"]], zip(result["dates"], *result["columns"].values(), strict=True))
 

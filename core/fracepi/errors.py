@@ -61,3 +61,9 @@ class AmbiguousFileError(UnreadableFileError):
     """The file can be read in several ways. The message names the query that settles it."""
 
     code = "ambiguous_file"
+
+
+class TooLittleDataError(FracepiError):
+    """The counts are too few to forecast from, or to score a forecast on."""
+
+    code = "too_little_data"

@@ -29,6 +29,8 @@ class Limits(BaseModel):
     max_iterations: PositiveInt = 200_000
     max_orders: PositiveInt = 20
     """Of one validation."""
+    max_origins: PositiveInt = 2000
+    """Of one backtest."""
     max_validation_steps: PositiveInt = 1_000_000
     max_work: PositiveInt = 50_000_000_000
     """The steps of all the runs in one job, as estimated from the request."""

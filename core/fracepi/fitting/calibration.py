@@ -7,12 +7,13 @@ import numpy as np
 
 from fracepi import limits
 from fracepi.arrays import Floats
-from fracepi.fitting import caveats, counts, mcmc, posterior, variables
+from fracepi.fitting import caveats, changes, counts, mcmc, posterior, variables
 from fracepi.fitting.fitter import Fitter
 from fracepi.fitting.identifiability import furthest_alternatives
 from fracepi.fitting.projection import Projection
 from fracepi.progress import Progress, part, unreported
 from fracepi.schema.calibration import Calibration, CalibrationRequest, Fit, SearchReport
+from fracepi.schema.data import inline
 from fracepi.simulation import check_size
 
 
@@ -23,6 +24,7 @@ def check(request: CalibrationRequest) -> None:
     check_size(variables.fitted_scenario(request.scenario, {}, last_day))
     allowed.check("max_starts", request.starts, "starts", "Give fewer.")
     free = len(variables.resolve(request.scenario, request.free, observed, request.loss))
+    free += 2 * request.find_changes.max_pieces if request.find_changes else 0
     # A descent takes some 200 Jacobians, and the profile costs two descents for each free value.
     runs = 200 * (free + 1) * (request.starts + 2 * free)
     if request.method == "mcmc":
@@ -39,6 +41,10 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
     """
     request = CalibrationRequest.model_validate(request)
     check(request)
+    chosen, starts, hit_the_cap = None, request.starts, False
+    if wanted := request.find_changes:
+        request, chosen = changes.found(request, wanted, part(progress, 0, 0.5))
+        progress, hit_the_cap = part(progress, 0.5, 1), chosen.pieces == wanted.max_pieces
     fitter = Fitter(request)
     objective, rng = fitter.search.objective, np.random.default_rng(request.seed)
     chain, alternatives = None, []
@@ -73,21 +79,23 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         *(caveats.about_the_chain(objective, chain, described) if chain and described else ()),
         *projection.simulation(request.scenario, solutions[0].parameters).warnings,
         *projection.warnings(),
+        *[caveats.MOST_PIECES] * hit_the_cap,
     ]
     progress(1)
     return Calibration(
         **dict(solutions[0]),
         scenario=fitted,
-        data=getattr(request.data, "source", None),
+        data=inline(request.data).source,
         fit=fits,
         solutions=solutions,
         alternatives=others,
         classical=classical,
+        changes=chosen,
         posterior=described,
         solver=solution.report(),
         search=SearchReport(
             method=request.method or request.best_optimiser,
-            starts=request.starts,
+            starts=starts,
             evaluations=objective.tally.evaluations,
             failed_evaluations=objective.tally.failures,
         ),

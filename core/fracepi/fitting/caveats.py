@@ -20,6 +20,9 @@ _ON_BOUND = 1e-3
 """As a share of the range that is searched."""
 
 
+MOST_PIECES = ResultWarning(code="at_max_pieces", message="More pieces might be better still. Raise max_pieces.")
+
+
 def about_the_counts(scored: Sequence[Counts], fitted: Scenario) -> Iterator[ResultWarning]:
     for counts in scored:
         yield from counts.warnings

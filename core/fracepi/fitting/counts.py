@@ -9,10 +9,10 @@ import numpy as np
 
 from fracepi.arrays import Flags, Floats
 from fracepi.data import anomalies
-from fracepi.data.text import fold, listed
+from fracepi.data.text import listed
 from fracepi.models.definition import Model
-from fracepi.schema.base import FieldError, ResultWarning, unknown
-from fracepi.schema.data import POPULATION, InlineData, Observation
+from fracepi.schema.base import FieldError, ResultWarning, day_number, unknown
+from fracepi.schema.data import ColumnUse, InlineData, Observation
 from fracepi.schema.scenario import OpenScenario
 
 
@@ -26,8 +26,8 @@ class Counts:
     t: Floats
     since: Floats | None
     values: Floats
-    reporting_fraction: float
-    dispersion: float | None
+    reporting_fraction: float = 1.0
+    dispersion: float | None = None
     warnings: tuple[ResultWarning, ...] = ()
     increments: "Counts | None" = None
     """Of cumulative counts. They are taken before any date is excluded, or its jump would land on the next."""
@@ -81,31 +81,36 @@ def observed(scenario: OpenScenario, data: InlineData, observe: Sequence[Observa
 
 def _counts(scenario: OpenScenario, data: InlineData, observation: Observation, path: tuple[str, int]) -> Counts:
     _check_series(scenario.definition, observation, path)
+    counts = column_counts(data, observation, observation.series, scenario.start_date, scenario.population, path)
+    if not counts.dates:
+        raise FieldError([*path, "column"], "This column has no count to fit between the dates in use. Widen them.")
+    return replace(counts, reporting_fraction=observation.reporting_fraction, dispersion=observation.dispersion)
+
+
+def column_counts(
+    data: InlineData,
+    observation: ColumnUse,
+    series: str,
+    start_date: dt.date | None,
+    population: float,
+    path: tuple[str | int, ...],
+) -> Counts:
+    """A column's counts between `from` and `to`, adjusted as the data ask, with the warnings about them."""
     rows = data.rows()
     dates = [data.dates[row] for row in rows]
-    t = np.array([scenario.day(date) for date in dates])
-    values = np.zeros(len(rows))
-    for name, weight in observation.weights.items():
-        if name == POPULATION and isinstance(observation.column, dict):
-            values += weight * scenario.population
-        elif spellings := [name] if name in data.columns else [n for n in data.columns if fold(n) == fold(name)]:
-            values += weight * np.array(data.columns[spellings[0]], dtype=np.float64)[rows]
-        else:
-            raise FieldError([*path, "column"], unknown("column", name, data.columns))
-
+    t, values = (
+        np.array([day_number(date, start_date) for date in dates]),
+        observation.values(data, population, path)[rows],
+    )
     since, missing = None, np.isnan(values)
     if observation.kind == "new":
         since = t - (observation.period_days or _spacing(t, t[~missing], path))
     elif observation.period_days is not None:
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
-    own = observation.reporting_fraction, observation.dispersion
-    counts = Counts(observation.series, observation.kind, dates, t, since, values, *own).without(missing)
+    counts = Counts(series, observation.kind, dates, t, since, values).without(missing)
     oddities = anomalies.about(" and ".join(observation.weights), counts.dates, counts.values, observation.kind)
     counts = _adjusted(replace(counts, warnings=tuple(oddities)), data)
-    counts = counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
-    if not counts.dates:
-        raise FieldError([*path, "column"], "This column has no count to fit between the dates in use. Widen them.")
-    return counts
+    return counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
 
 
 def _adjusted(counts: Counts, data: InlineData) -> Counts:
@@ -174,7 +179,7 @@ def _check_series(model: Model, observation: Observation, path: tuple[str, int])
         )
 
 
-def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str, int]) -> float:
+def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str | int, ...]) -> float:
     spacings = np.unique(np.diff(all_rows))
     if len(spacings) != 1:
         cause = "The dates are not evenly spaced" if len(spacings) else "One date has no spacing"

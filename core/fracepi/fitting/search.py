@@ -41,7 +41,7 @@ class Search:
 
     def optima(self, starts: Sequence[Floats], progress: Progress) -> list[Optimum]:
         """The distinct optima that these starts lead to, best first. Empty if the solver fails at every start."""
-        found = [self._from_afar(start, report) for start, report in each(starts, part(progress, 0, 0.7))]
+        found = [self.from_afar(start, report) for start, report in each(starts, part(progress, 0, 0.7))]
         coarse = each(self.distinct(found), part(progress, 0.7, 1))
         return self.distinct([self.refine(optimum, report) for optimum, report in coarse])
 
@@ -51,7 +51,7 @@ class Search:
 
     def coarser_step(self, optimum: Optimum) -> float:
         """A step that is cheaper than the optimum's own, if it is stable there."""
-        return max(min(4 * optimum.step, self._stable_step(optimum.point) or 0), optimum.step)
+        return max(min(4 * optimum.step, self.stable_step(optimum.point) or 0), optimum.step)
 
     def distinct(self, optima: Sequence[Optimum | None]) -> list[Optimum]:
         kept: list[Optimum] = []
@@ -61,7 +61,7 @@ class Search:
                 kept.append(optimum)
         return kept[:MOST_SOLUTIONS]
 
-    def _stable_step(self, point: Floats) -> float | None:
+    def stable_step(self, point: Floats) -> float | None:
         if step := self.objective.solver.step:
             return step if self.loss(point, step) < math.inf else None
         step = accuracy.power_of_two_below(min(_FIRST_STEP, self.objective.days / 64))
@@ -69,12 +69,12 @@ class Search:
             step /= 2
         return step if step >= self.finest_step else None
 
-    def _from_afar(self, start: Floats, progress: Progress) -> Optimum | None:
-        if (step := self._stable_step(start)) is None:
+    def from_afar(self, start: Floats, progress: Progress, *, tolerance: float = _FINE) -> Optimum | None:
+        if (step := self.stable_step(start)) is None:
             return None
         closer, _ = self._descend(start, step, _ROUGH, progress, rough=True)
         start = min(start, closer, key=lambda point: self.loss(point, step))
-        return self.descend(start, self._stable_step(start) or step, progress)
+        return self.descend(start, self.stable_step(start) or step, progress, tolerance=tolerance)
 
     def refine(self, optimum: Optimum, progress: Progress) -> Optimum | None:
         """Descends again until the optimum's step meets the tolerance there."""
@@ -95,12 +95,14 @@ class Search:
         except SolverError:
             return None
 
-    def descend(self, start: Floats, step: float, progress: Progress, *, held: int | None = None) -> Optimum:
+    def descend(
+        self, start: Floats, step: float, progress: Progress, *, held: int | None = None, tolerance: float = _FINE
+    ) -> Optimum:
         """The optimum near `start`, with the coordinate `held` kept where it is."""
         before = self.loss(start, step)
         if before == math.inf:
             return Optimum(start, before, step, converged=False)
-        point, converged = self._descend(start, step, _FINE if held is None else _ROUGH / 10, progress, held=held)
+        point, converged = self._descend(start, step, tolerance if held is None else _ROUGH / 10, progress, held=held)
         loss = self.loss(point, step)
         return Optimum(point, loss, step, converged) if loss < before else Optimum(start, before, step, converged)
 

@@ -66,7 +66,9 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
 
 
 def to_json(value: BaseModel) -> bytes:
-    return orjson.dumps(value.model_dump(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+    return orjson.dumps(
+        value.model_dump(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z | orjson.OPT_NON_STR_KEYS
+    )
 
 
 def day_number(day: float | dt.date, start_date: dt.date | None) -> float:
@@ -115,6 +117,7 @@ def other_if(*types: type) -> Discriminator:
 Number = Annotated[float, Field(strict=True, ge=-_LARGEST, le=_LARGEST)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=_LARGEST)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=_LARGEST)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
 Day = Annotated[Annotated[Number, USUAL] | Annotated[Date, OTHER], other_if(str, dt.date)]
 Array = Annotated[

@@ -7,14 +7,30 @@ from pydantic import Field, model_validator
 
 from fracepi import limits
 from fracepi.fitting import counts, variables
-from fracepi.schema.base import Array, Day, FieldError, Request, Result, ResultWarning
-from fracepi.schema.data import Data, DataSource, InlineData, Observation
-from fracepi.schema.mistakes import InvalidRequestError, Mistake
+from fracepi.schema.base import Array, Day, FieldError, Positive, Request, Result, ResultWarning, Seed
+from fracepi.schema.data import Data, DataSource, InlineData, Observation, inline
 from fracepi.schema.posterior import Posterior
 from fracepi.schema.scenario import OpenScenario, Scenario
 from fracepi.schema.simulation import SolverReport, Summary
 
 Method = Literal["trust_region", "bfgs", "slsqp", "mcmc"]
+
+
+class FindChanges(Request):
+    """Has the number and the days of β's pieces chosen from the data. They replace the scenario's own."""
+
+    max_pieces: Annotated[int, Field(strict=True, ge=1, le=40)] = 20
+    min_days: Annotated[Positive, Field(ge=1)] = 7.0
+    """The shortest that a piece may be."""
+
+
+class Changes(Result):
+    """How β's pieces were chosen. Their days are in `parameters`, as `beta.1.from` and so on."""
+
+    criterion: str
+    pieces: int
+    scores: dict[int, float]
+    """The criterion, by the number of pieces. The lowest was chosen."""
 
 
 class CalibrationRequest(Request):
@@ -28,6 +44,8 @@ class CalibrationRequest(Request):
     """`[lower, upper]` by name, with `null` for no bound. `beta` frees every piece, `beta.1` one, and `beta.1.from`
     its day. `initial.E` frees a compartment's first value, `order` the order, and `order.S` one compartment's.
     `reporting_fraction` frees every observation's, and `reporting_fraction.1` one."""
+    find_changes: FindChanges | None = None
+    """`{}` will do. `free` must bound `beta`."""
     loss: Literal["least_squares", "max_percent", "poisson", "negative_binomial"] = "least_squares"
     """`least_squares` is the sum of the squared residuals. `max_percent` is the mean over the observations of each
     one's largest percentage error. The others are negative log-likelihoods, and take cumulative data as increments."""
@@ -38,7 +56,7 @@ class CalibrationRequest(Request):
     """For `mcmc`: where the chain stops if it has not converged."""
     starts: Annotated[int, Field(strict=True, ge=1)] = 16
     """How many searches to run: one from the first guess, and the others from points spread between the bounds."""
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    seed: Seed = 0
     """The same request and seed give the same result."""
 
     @property
@@ -46,10 +64,7 @@ class CalibrationRequest(Request):
         return [name for observation in self.observe for name in observation.weights]
 
     def observed(self) -> list[counts.Counts]:
-        if not isinstance(self.data, InlineData):
-            detail = "Only a service holds datasets. Give dates and columns here."
-            raise InvalidRequestError([Mistake(pointer="/data/dataset", detail=detail)])
-        return counts.observed(self.scenario, self.data, self.observe)
+        return counts.observed(self.scenario, inline(self.data), self.observe)
 
     @property
     def best_optimiser(self) -> Method:
@@ -59,9 +74,12 @@ class CalibrationRequest(Request):
     def _check_parts_agree(self) -> Self:
         if self.method not in (None, "bfgs", "mcmc", self.best_optimiser):
             raise FieldError(["method"], f"{self.method} cannot lower {self.loss}. Leave method out, or use bfgs.")
+        if self.find_changes and ("beta" not in self.free or any(name.startswith("beta.") for name in self.free)):
+            raise FieldError(["free"], "With find_changes, give bounds for beta as a whole, and none for its pieces.")
         if isinstance(self.data, InlineData):
             observed = self.observed()
             counts.scored(observed, self.loss)
+            counts.scored(observed, "negative_binomial" if self.find_changes else self.loss)
             variables.resolve(self.scenario, self.free, observed, self.loss)
         return self
 
@@ -106,6 +124,8 @@ class Calibration(Fitted):
     Empty where the data pin every parameter down, and with `mcmc`, whose draws show the same."""
     classical: Fitted | None
     """Where an order was free: the best fit with all orders at 1."""
+    changes: Changes | None
+    """With `find_changes`."""
     posterior: Posterior | None
     """With the method `mcmc`."""
     solver: SolverReport

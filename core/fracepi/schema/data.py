@@ -2,12 +2,17 @@
 
 import datetime as dt
 from collections import Counter
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, model_validator
 
 from fracepi import limits
-from fracepi.schema.base import OTHER, USUAL, Date, FieldError, Number, Positive, Request, other_if
+from fracepi.arrays import Floats
+from fracepi.data.text import fold
+from fracepi.schema.base import OTHER, USUAL, Date, FieldError, Number, Positive, Request, other_if, unknown
+from fracepi.schema.mistakes import InvalidRequestError
 
 POPULATION = "population"
 """As a column to be weighted, the scenario's population."""
@@ -101,10 +106,15 @@ def _data_tag(value: object) -> str:
 Data = Annotated[Annotated[InlineData, USUAL] | Annotated[DatasetData, OTHER], Discriminator(_data_tag)]
 
 
-class Observation(Request):
-    """Ties a column of the data to a series of the model."""
+def inline(data: InlineData | DatasetData) -> InlineData:
+    if isinstance(data, DatasetData):
+        raise InvalidRequestError.at(["data", "dataset"], "Only a service holds datasets. Give dates and columns here.")
+    return data
 
-    series: str
+
+class ColumnUse(Request):
+    """A column of the data, and what its numbers are."""
+
     column: Annotated[Annotated[str, USUAL] | Annotated[dict[str, Number], Field(min_length=1), OTHER], other_if(dict)]
     """A name, or weights to add up, such as `{"population": 1, "confirmed": -1}`. `population` is the scenario's."""
     kind: Literal["cumulative", "level", "new"]
@@ -112,11 +122,29 @@ class Observation(Request):
     `period_days` that end on that date, compared with the increase of a cumulative series."""
     period_days: Positive | None = None
     """For `new` counts. Defaults to the spacing of the dates, if that is even."""
-    reporting_fraction: Annotated[Positive, Field(le=1)] = 1.0
-    """The share of the model's series that the counts report."""
-    dispersion: Annotated[Positive, Field(ge=1e-6)] | None = None
-    """For `negative_binomial`: k, where a count's variance is mean + mean² / k. Left out, it is fitted."""
 
     @property
     def weights(self) -> dict[str, float]:
         return self.column if isinstance(self.column, dict) else {self.column: 1.0}
+
+    def values(self, data: InlineData, population: float, path: Sequence[str | int]) -> Floats:
+        """For every row of the data, with NaN where a count is missing."""
+        values = np.zeros(len(data.dates))
+        for name, weight in self.weights.items():
+            if name == POPULATION and isinstance(self.column, dict):
+                values += weight * population
+            elif spellings := [name] if name in data.columns else [n for n in data.columns if fold(n) == fold(name)]:
+                values += weight * np.array(data.columns[spellings[0]], dtype=np.float64)
+            else:
+                raise FieldError([*path, "column"], unknown("column", name, data.columns))
+        return values
+
+
+class Observation(ColumnUse):
+    """Ties a column of the data to a series of the model."""
+
+    series: str
+    reporting_fraction: Annotated[Positive, Field(le=1)] = 1.0
+    """The share of the model's series that the counts report."""
+    dispersion: Annotated[Positive, Field(ge=1e-6)] | None = None
+    """For `negative_binomial`: k, where a count's variance is mean + mean² / k. Left out, it is fitted."""

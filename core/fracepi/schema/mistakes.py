@@ -1,6 +1,6 @@
 """Pydantic's errors in plain words, each with a JSON pointer into the request."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fracepi.errors import FracepiError
@@ -34,6 +34,10 @@ class InvalidRequestError(FracepiError):
         super().__init__(found)
         self.mistakes = found
 
+    @classmethod
+    def at(cls, path: Iterable[str | int], detail: str) -> "InvalidRequestError":
+        return cls([Mistake(pointer=_pointer(path), detail=detail)])
+
     def __str__(self) -> str:
         first, others = self.mistakes[0], len(self.mistakes) - 1
         return f"{first.pointer or 'The body'}: {first.detail}" + (f" (and {others} more in errors)" if others else "")
@@ -49,6 +53,9 @@ def _mistake(error: Mapping[str, Any]) -> Mistake:
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, FieldError):
         path += cause.path
-    pointer = "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
     words = _WORDS.get(error["type"], "").format(**error.get("ctx", {}))
-    return Mistake(pointer=pointer, detail=str(cause or words or f"{error['msg']}."))
+    return Mistake(pointer=_pointer(path), detail=str(cause or words or f"{error['msg']}."))
+
+
+def _pointer(path: Iterable[str | int]) -> str:
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)

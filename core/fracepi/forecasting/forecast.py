@@ -1,0 +1,207 @@
+"""From a forecast request to its quantiles."""
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from fracepi.arrays import Floats
+from fracepi.data.text import listed
+from fracepi.errors import FitFailedError, TooLittleDataError
+from fracepi.fitting.counts import column_counts
+from fracepi.forecasting import inference
+from fracepi.forecasting.epidemic import Epidemic
+from fracepi.forecasting.inference import FITTED_WEEKS, LEAD_IN_WEEKS
+from fracepi.forecasting.weekly import Reports, Weeks, mended_weeks
+from fracepi.progress import Progress, unreported
+from fracepi.schema.base import FieldError, ResultWarning
+from fracepi.schema.data import InlineData, inline
+from fracepi.schema.forecast import (
+    LEVELS,
+    CountColumn,
+    Forecast,
+    ForecastMethod,
+    ForecastRequest,
+    PastWeek,
+    ReproductionNumber,
+    Week,
+    WhatIfForecast,
+)
+from fracepi.schema.mistakes import InvalidRequestError
+
+_FEWEST_WEEKS, _AMPLE_WEEKS = 3, 8
+_DELAY_SHARES = (0.75, 1.3)
+"""The delay is never known well, so two forecasts are averaged, with these shares of it."""
+_PAST_WEEKS = LEAD_IN_WEEKS + FITTED_WEEKS
+
+
+def reports_of(data: InlineData, use: CountColumn, field: str) -> tuple[Reports, list[ResultWarning]]:
+    try:
+        # Day 1 of the calendar as day 0 makes each time one less than its date's ordinal.
+        counts = column_counts(data, use, f"the {field}", dt.date.min, 0, (field,))
+    except FieldError as error:
+        raise InvalidRequestError.at(error.path, str(error)) from None
+    counts = counts.increments or counts
+    ends, starts = (np.round(t).astype(np.int64) + 1 for t in (counts.t, counts.starts))
+    return Reports(np.minimum(starts, ends - 1), ends, counts.values), list(counts.warnings)
+
+
+class _Recent:
+    """The weeks that a forecast is fitted to. Nothing before them, or after `data.to`, is looked at."""
+
+    def __init__(self, request: ForecastRequest) -> None:
+        data = inline(request.data)
+        self.last = data.dates[data.rows()[-1]]
+        if not 1000 < self.last.year < 9000:
+            raise InvalidRequestError.at(["data", "dates"], f"The data end in the year {self.last.year}. Check them.")
+        earliest = self.last - dt.timedelta(weeks=FITTED_WEEKS + 4)
+        self._data = data.model_copy(update={"first": max(earliest, data.first or earliest)})
+        self.warnings: list[ResultWarning] = []
+        self.target = self._weeks(request.target, "target")
+        if (known := _known(self.target)) < _FEWEST_WEEKS:
+            raise TooLittleDataError(
+                f"A forecast needs {_FEWEST_WEEKS} weeks of counts among the last {FITTED_WEEKS}, and the target has "
+                f"{known} up to {self.last}. Give more data."
+            )
+        self.leading = self._weeks(request.leading, "leading") if request.leading else None
+        if self.leading and (_known(self.leading) < _FEWEST_WEEKS or not np.nansum(self.leading.totals[-3:])):
+            self.leading = None
+            self._warn("leading_unused", "The leading counts are too few or have stopped, so the target stands alone.")
+        if known < _AMPLE_WEEKS:
+            self._warn("little_data", f"Only {known} weeks of counts are known, so much of the forecast is its prior.")
+        if np.isnan(self.target.totals[-1]):
+            self._warn("stale_counts", f"The target has too few counts in the week to {self.last}, so it runs blind.")
+        if np.nanmean(self.target.totals[-4:] if _known(self.target, 4) else self.target.totals) < 5:
+            self._warn(
+                "few_counts", "With under five counts a week, chance rules, and R is little more than its prior."
+            )
+
+    def _warn(self, code: str, message: str) -> None:
+        self.warnings.append(ResultWarning(code=code, message=message))
+
+    def _weeks(self, use: CountColumn, field: str) -> Weeks:
+        reports, warnings = reports_of(self._data, use, field)
+        weeks = mended_weeks(reports, self.last.toordinal(), FITTED_WEEKS)
+        self.warnings += warnings
+        if weeks.mended:
+            cause = "are negative, hold a backlog, or seem yet to be reported"
+            self._warn("counts_mended", f"Counts of the {field} that {cause} were filled in: {listed(weeks.mended)}.")
+        return weeks
+
+
+def _known(weeks: Weeks, latest: int = FITTED_WEEKS) -> int:
+    return int((~np.isnan(weeks.totals[-latest:])).sum())
+
+
+def _change_day(request: ForecastRequest, last: dt.date) -> float | None:
+    """In days after the data end. A date counts from the start of that day."""
+    if request.what_if is None:
+        return None
+    start = request.what_if.start
+    day = (start - last).days - 1 if isinstance(start, dt.date) else start
+    if not 0 <= day < 7 * request.horizon_weeks:
+        message = f"The change must fall within the {request.horizon_weeks} weeks after {last}. Move it."
+        raise InvalidRequestError.at(["what_if", "from"], message)
+    return day
+
+
+def check(request: ForecastRequest) -> None:
+    """Raises a `FracepiError` if a well-formed request cannot be answered, without doing the work."""
+    recent = _Recent(request)
+    _change_day(request, recent.last)
+    for weeks in filter(None, (recent.target, recent.leading)):
+        if np.nansum(weeks.totals) > 0.8 * request.population:
+            message = "The recent counts add up to most of the population, or more. Check it, and their kind."
+            raise InvalidRequestError.at(["population"], message)
+
+
+def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Forecast:
+    """Forecasts the new counts of the coming weeks.
+
+    Raises pydantic's `ValidationError` for a malformed request, and a `FracepiError` for one that cannot be answered.
+    """
+    request = ForecastRequest.model_validate(request)
+    check(request)
+    progress(0)
+    recent, horizon = _Recent(request), request.horizon_weeks
+    prior = inference.WITH_LEADING if recent.leading else inference.TARGET_ALONE
+    fits = []
+    for share in _DELAY_SHARES:
+        epidemic = _epidemic(request, share, None)
+        linear = inference.fit(epidemic, recent.target, recent.leading, horizon, prior)
+        belief, susceptible = inference.believe(linear, prior), epidemic.run(linear.point[np.newaxis])[2][0]
+        log_r = belief.point[0][_PAST_WEEKS] + np.log(susceptible[_PAST_WEEKS - 1]), belief.point[1][_PAST_WEEKS]
+        fits.append((linear.point, belief.counts, log_r))
+    points, counts, log_rs = zip(*fits, strict=True)
+    (centres, spreads), (log_r_centre, log_r_spread) = np.mean(counts, axis=0), np.mean(log_rs, axis=0)
+    tails = stats.t.ppf(LEVELS, prior.freedom)
+    quantiles = np.maximum(np.expm1(np.minimum(centres[-horizon:, None] + spreads[-horizon:, None] * tails, 100)), 0)
+
+    def weeks(factors: Floats) -> list[Week]:
+        scaled = np.minimum(quantiles * factors[:, np.newaxis], request.population)
+        return [
+            Week(horizon=h, end_date=recent.last + dt.timedelta(weeks=h), quantiles=q) for h, q in enumerate(scaled, 1)
+        ]
+
+    what_if = None
+    if request.what_if and (day := _change_day(request, recent.last)) is not None:
+        scale, start = request.what_if.transmission_scale, recent.last + dt.timedelta(math.floor(day) + 1)
+        factors = np.mean(
+            [_effect(request, *each, day, scale) for each in zip(_DELAY_SHARES, points, strict=True)], axis=0
+        )
+        what_if = WhatIfForecast(start=start, transmission_scale=scale, weeks=weeks(factors))
+
+    lower, median, upper = np.exp(log_r_centre + log_r_spread * np.array([-1.96, 0, 1.96]))
+    source = inline(request.data).source
+    progress(1)
+    return Forecast(
+        reference_date=recent.last,
+        location=request.location or (source.dataset if source else "all"),
+        target_name=request.target_name or f"wk inc {' and '.join(request.target.weights)}",
+        levels=LEVELS,
+        weeks=weeks(np.ones(horizon)),
+        reproduction_number=ReproductionNumber(median=median, lower=lower, upper=upper),
+        what_if=what_if,
+        history=list(_history(recent, centres)),
+        method=_method(request, has_leading=recent.leading is not None),
+        data=source,
+        warnings=recent.warnings,
+    )
+
+
+def _epidemic(request: ForecastRequest, delay_share: float, change_day: float | None) -> Epidemic:
+    given = request.model_dump(include={"population", "order", "incubation_days", "infectious_days"})
+    weeks = _PAST_WEEKS + request.horizon_weeks
+    return Epidemic(**given, delay_days=delay_share * request.delay_days, weeks=weeks, change_day=change_day)
+
+
+def _effect(request: ForecastRequest, delay_share: float, point: Floats, day: float, scale: float) -> Floats:
+    """By what factor scaling the transmission from `day` changes each coming week's counts."""
+    epidemic, coming = _epidemic(request, delay_share, 7 * _PAST_WEEKS + day), slice(_PAST_WEEKS, None)
+    before, after = (epidemic.run(point[np.newaxis], transmission_scale=each)[1][0, coming] for each in (1, scale))
+    if np.isnan(after).any():
+        raise FitFailedError("The epidemic model fails at this much transmission. Lower transmission_scale.")
+    return np.asarray((after + 1e-12) / (before + 1e-12))
+
+
+def _history(recent: _Recent, centres: Floats) -> Iterator[PastWeek]:
+    fitted = np.maximum(np.expm1(centres[LEAD_IN_WEEKS:_PAST_WEEKS]), 0)
+    for index in range(int(np.argmax(~np.isnan(recent.target.totals))), FITTED_WEEKS):
+        total, end_date = recent.target.totals[index], recent.last - dt.timedelta(weeks=FITTED_WEEKS - 1 - index)
+        yield PastWeek(end_date=end_date, observed=None if np.isnan(total) else total, model=fitted[index])
+
+
+def _method(request: ForecastRequest, *, has_leading: bool) -> ForecastMethod:
+    return ForecastMethod(
+        order=request.order,
+        model=f"SEIR with weekly transmission and a {request.delay_days:g}-day delay, fitted to {FITTED_WEEKS} weeks",
+        mixed_in=[
+            "A Gaussian-process prior on log R, which reverts to just below R = 1",
+            *(["A drifting ratio of the target to the leading counts"] if has_leading else []),
+            "The mean of two fits, with a shorter and a longer delay",
+            "Noise of reporting, and Student's t tails on the logarithm of the counts",
+        ],
+    )

@@ -1,0 +1,192 @@
+"""Fitting the weekly epidemic, and what it leaves uncertain.
+
+Counts are compared as log(count + 1). Log R has a Gaussian-process prior that reverts to just below R = 1, so the
+weeks to come are weeks without data. With leading counts, the ratio of outcomes to onsets drifts as a second process.
+Gauss-Newton finds the most probable epidemic. About it the model is taken as linear, and averaged over how noisy the
+counts are and how fast things change, each weighed by how well it explains this series.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracepi.arrays import Flags, Floats
+from fracepi.errors import FitFailedError
+from fracepi.forecasting.epidemic import Epidemic
+from fracepi.forecasting.weekly import Weeks
+
+FITTED_WEEKS = 12
+LEAD_IN_WEEKS = 3
+"""Before the first count, so that the epidemic can settle into its growth."""
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Spreads are standard deviations of logarithms, and lengths are in weeks."""
+
+    r_centre: float
+    """What log R reverts to. It is below zero, since waves use up susceptibles and make people careful."""
+    r_spread: float
+    r_length: float
+    r_period: float
+    r_jitter: float
+    noise: float
+    leading_noise: float
+    ratio_walk: float
+    ratio_slope: float
+    ratio_length: float
+    width: float
+    """Scales the forecast's spread."""
+    width_by_growth: float
+    """Adds to that for each unit of the latest weekly change in the logarithm: a fast epidemic is less predictable."""
+    freedom: float
+    """Of the Student's t that gives the forecast its tails."""
+
+
+# Chosen for the least interval score over weekly origins in ten countries, pooled. docs/forecasting.md has the figures.
+TARGET_ALONE = Prior(
+    r_centre=-0.04,
+    r_spread=0.097,
+    r_length=5.8,
+    r_period=22,
+    r_jitter=0.065,
+    noise=0.07,
+    leading_noise=0,
+    ratio_walk=0,
+    ratio_slope=0,
+    ratio_length=1,
+    width=0.97,
+    width_by_growth=0.65,
+    freedom=5,
+)
+WITH_LEADING = Prior(
+    r_centre=-0.017,
+    r_spread=0.095,
+    r_length=8.3,
+    r_period=10.5,
+    r_jitter=0.04,
+    noise=0.076,
+    leading_noise=0.095,
+    ratio_walk=0.05,
+    ratio_slope=0.058,
+    ratio_length=3.5,
+    width=0.79,
+    width_by_growth=0.65,
+    freedom=3.4,
+)
+_PACES = (0.6, 1.0, 1.7)
+_NOISES = (0.35, 1.0, 2.8)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The model about one epidemic. Rows are the target's weeks, and then the leading counts' if there are any."""
+
+    point: Floats
+    values: Floats
+    slopes: Floats
+    """[row, coordinate of the point]"""
+    observed: Floats
+    """NaN for a week that is missing or still to come."""
+    own_variance: Floats
+    """What each row has from being a small count, filled in, or an outlier."""
+    has_leading: bool
+
+
+def covariances(prior: Prior, weeks: int) -> tuple[Floats, Floats]:
+    """Of log R, and of the log ratio of outcomes to onsets."""
+    week = np.arange(weeks)
+    apart = np.abs(week[:, np.newaxis] - week)
+    log_r = prior.r_spread**2 * np.exp(-apart / prior.r_length) * np.cos(2 * np.pi * apart / prior.r_period)
+    steps = prior.ratio_walk**2 * (apart == 0) + prior.ratio_slope**2 * np.exp(-apart / prior.ratio_length)
+    return log_r + prior.r_jitter**2 * (apart == 0), steps.cumsum(axis=0).cumsum(axis=1)
+
+
+class _Model:
+    """The joint normal law of the point and the rows, for some choices of pace and noise."""
+
+    def __init__(self, linear: Linear, prior: Prior, choices: Floats) -> None:
+        weeks, rows = len(linear.point) - 1, len(linear.values)
+        log_r, ratio = covariances(prior, weeks)
+        pace, noise, drift, leading_noise = choices.T[:, :, np.newaxis, np.newaxis] ** 2
+        # Of the first value the prior says next to nothing.
+        self.centre = np.r_[linear.point[0], np.full(weeks, prior.r_centre)]
+        self.mean = linear.values + linear.slopes @ (self.centre - linear.point)
+        self.point_covariance = np.zeros((len(choices), weeks + 1, weeks + 1))
+        self.point_covariance[:, 0, 0], self.point_covariance[:, 1:, 1:] = 25, pace * log_r
+        self.cross = self.point_covariance @ linear.slopes.T
+        self.covariance = linear.slopes @ self.cross + np.diag(linear.own_variance)
+        is_target = np.arange(rows) < weeks
+        self.covariance += noise * np.diag(prior.noise**2 * is_target)
+        if linear.has_leading:
+            self.covariance += leading_noise * np.diag(prior.leading_noise**2 * ~is_target)
+            self.covariance[:, :weeks, :weeks] += 4 + drift * ratio
+        self.seen: Flags = ~np.isnan(linear.observed)
+        seen_covariance = self.covariance[:, self.seen][:, :, self.seen]
+        self.precision, misfit = np.linalg.inv(seen_covariance), (linear.observed - self.mean)[self.seen]
+        self.pull = self.precision @ misfit
+        self.log_evidence = -(self.pull @ misfit + np.linalg.slogdet(seen_covariance)[1]) / 2
+
+    def conditioned(self, mean: Floats, cross: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of some quantities given the counts, averaged over the choices."""
+        cross = cross[:, :, self.seen]
+        means = mean + (cross @ self.pull[:, :, np.newaxis])[:, :, 0]
+        variances = variance - ((cross @ self.precision) * cross).sum(axis=2)
+        weights = np.exp(self.log_evidence - self.log_evidence.max())
+        average = np.average(means, axis=0, weights=weights)
+        return average, np.sqrt(np.average(np.maximum(variances, 0) + (means - average) ** 2, axis=0, weights=weights))
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Means and standard deviations: of log(count + 1) for each of the target's weeks, and of the point."""
+
+    counts: tuple[Floats, Floats]
+    point: tuple[Floats, Floats]
+
+
+def believe(linear: Linear, prior: Prior) -> Belief:
+    others = [_PACES[::2], _NOISES[::2]] if linear.has_leading else [[1.0], [1.0]]
+    model = _Model(linear, prior, np.array(list(itertools.product(_PACES, _NOISES, *others))))
+    weeks, latest = len(linear.point) - 1, LEAD_IN_WEEKS + FITTED_WEEKS - 1
+    rows = model.covariance[:, :weeks]
+    counts, count_spread = model.conditioned(model.mean[:weeks], rows, rows.diagonal(axis1=1, axis2=2))
+    width = prior.width + prior.width_by_growth * min(abs(counts[latest] - counts[latest - 2]) / 2, 1)
+    point = model.conditioned(model.centre, model.cross, model.point_covariance.diagonal(axis1=1, axis2=2))
+    return Belief((counts, width * count_spread), point)
+
+
+def fit(epidemic: Epidemic, target: Weeks, leading: Weeks | None, horizon: int, prior: Prior) -> Linear:
+    given = [target, leading] if leading else [target]
+    padding = (LEAD_IN_WEEKS, horizon)
+    observed = np.log1p(np.concatenate([np.pad(each.totals, padding, constant_values=np.nan) for each in given]))
+    filled = np.concatenate([np.pad(each.filled_share, padding) for each in given])
+    levels = [np.nanmean(each.totals) + 0.5 for each in given]
+    ratio, weeks = levels[0] / levels[-1], len(observed) // len(given)
+
+    def values_at(points: Floats) -> Floats:
+        onsets, outcomes, _ = epidemic.run(points)
+        return np.log1p(np.c_[ratio * outcomes, onsets] if leading else outcomes)
+
+    first = given[-1].totals[~np.isnan(given[-1].totals)][0]
+    point, outlying = np.r_[np.log(first + 0.5), np.zeros(weeks)], np.zeros(len(observed))
+    for iteration in range(30):
+        rows = values_at(np.vstack([point, point + 1e-6 * np.eye(len(point))]))
+        if np.isnan(rows).any():
+            raise FitFailedError("The epidemic model cannot follow these counts. Check the population and the periods.")
+        expected = np.expm1(np.where(np.isnan(observed), rows[0], observed))
+        own_variance = (expected + 0.3) / (expected + 1) ** 2 + (0.2 * filled) ** 2
+        slopes = (rows[1:] - rows[0]).T / 1e-6
+        linear = Linear(point, rows[0], slopes, observed, own_variance + outlying, leading is not None)
+        model = _Model(linear, prior, np.ones((1, 4)))
+        move = model.centre + model.cross[0][:, model.seen] @ model.pull[0] - point
+        if iteration > 4 and np.abs(move).max() < 2e-3:
+            break
+        if iteration > 1:
+            # A week that the others cannot explain counts for less, as under errors with heavy tails.
+            noise = (own_variance + prior.noise**2)[model.seen]
+            errors = model.pull[0] * (noise + outlying[model.seen])
+            outlying[model.seen] = np.maximum(errors**2 - 4 * noise, 0) / 2
+        point = point + move * min(1, 0.7 / max(np.abs(move).max(), 1e-12)) * (1 if iteration < 8 else 0.5)
+    return linear
