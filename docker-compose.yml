@@ -43,6 +43,17 @@ services:
       timeout: 15s
       start_period: 90s
 
+  scheduler:
+    <<: *fracepi
+    command: [fracepi, scheduler]
+    environment:
+      <<: *store
+    healthcheck:
+      test: [CMD, fracepi, scheduler, --check]
+      interval: 30s
+      timeout: 15s
+      start_period: 30s
+
   redis:
     image: redis:7.4-alpine
     restart: unless-stopped

@@ -114,6 +114,9 @@ class Processes(contextlib.ExitStack):
     def worker(self, url, patch=None, **settings):
         return self.start([*_fracepi(patch), "worker"], redis_url=url, **settings)
 
+    def scheduler(self, url, **settings):
+        return self.start([*FRACEPI, "scheduler"], redis_url=url, **settings)
+
     def logged(self, message, **fields):
         """The JSON lines of the log that have this message and these fields."""
         lines = (json.loads(line) for line in self.log.read_text().splitlines(True) if line[0] + line[-2:] == "{}\n")

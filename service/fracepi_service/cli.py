@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _host = click.option("--host", help="The address to listen on.  [default: 127.0.0.1]")
 _port = click.option("--port", type=int, help="The port to listen on.  [default: 8000]")
 _slots = click.option("--slots", type=int, help="Jobs to run at a time.  [default: the cores, at least 2]")
+_check = click.option("--check", is_flag=True, help="Run nothing; exit 0 if one is alive on this machine, and else 1.")
 _open = click.option(
     "--allow-unauthenticated", is_flag=True, default=None, help="Listen beyond loopback although there are no API keys."
 )
@@ -30,7 +31,7 @@ def _start(flags: dict[str, Any], *, listens: bool) -> "Settings":
     given = {name: value for name, value in flags.items() if value is not None}
     try:
         settings = Settings(**given)
-        secrets = settings.redis_passwords()
+        secrets = settings.secrets()
         if listens:
             check_exposure(settings, keys := Keys(settings))
             secrets += keys.secrets
@@ -75,7 +76,7 @@ def main() -> None:
 @_slots
 @click.option("--data-dir", type=click.Path(file_okay=False), help="Where jobs are kept.  [default: .fracepi]")
 def serve(**flags: Any) -> None:
-    """Run the API, a worker and a store, until Ctrl-C.
+    """Run the API, a worker, a scheduler and a store, until Ctrl-C.
 
     The store is a bundled Valkey, unless FRACEPI_REDIS_URL names a server.
     """
@@ -100,13 +101,13 @@ def api(**flags: Any) -> None:
 
 @main.command()
 @_slots
-@click.option("--check", is_flag=True, help="Run nothing; exit 0 if a worker on this machine is alive, and else 1.")
+@_check
 def worker(check: bool, **flags: Any) -> None:
     """Run a worker alone, against FRACEPI_REDIS_URL."""
     settings = _start(flags, listens=False)
     redis_url = _redis_url(settings)
     if check:
-        _check_worker(settings, redis_url)
+        _check_alive("worker", settings, redis_url)
         return
 
     from fracepi_worker.worker import run_worker
@@ -114,14 +115,31 @@ def worker(check: bool, **flags: Any) -> None:
     sys.exit(run_worker(redis_url, settings.slots, settings))
 
 
-def _check_worker(settings: "Settings", redis_url: str) -> None:
+@main.command()
+@_check
+def scheduler(check: bool) -> None:
+    """Run a scheduler alone, against FRACEPI_REDIS_URL. It fires schedules and sends webhooks."""
+    settings = _start({}, listens=False)
+    redis_url = _redis_url(settings)
+    if check:
+        _check_alive("scheduler", settings, redis_url)
+        return
+
+    from fracepi_worker.scheduler import run_scheduler
+
+    run_scheduler(redis_url, settings)
+
+
+def _check_alive(part: str, settings: "Settings", redis_url: str) -> None:
     from fracepi_worker.store.database import Database
     from fracepi_worker.store.jobs import JobStore
 
     if (database := Database(redis_url)).problem():
         raise click.ClickException("The store does not answer.")
-    if not any(name.endswith(f"@{socket.gethostname()}") for name in JobStore(database, settings).live_workers()):
-        raise click.ClickException("No worker on this machine is alive.")
+    jobs = JobStore(database, settings)
+    names = jobs.live_workers() if part == "worker" else jobs.live_schedulers()
+    if not any(name.endswith(f"@{socket.gethostname()}") for name in names):
+        raise click.ClickException(f"No {part} on this machine is alive.")
 
 
 @main.command()

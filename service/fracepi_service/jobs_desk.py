@@ -2,11 +2,11 @@
 
 import contextlib
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import anyio
 from anyio import to_thread
-from fastapi import Depends, Header, Request, Response
+from fastapi import Depends, Header, Query, Request, Response
 from pydantic import BaseModel
 from redis import RedisError
 
@@ -36,6 +36,21 @@ IdempotencyKey = Annotated[
 ]
 
 
+class _Terms(NamedTuple):
+    idempotency_key: str | None
+    webhook: str | None
+
+
+async def _terms(
+    idempotency_key: IdempotencyKey = None,
+    webhook: Annotated[str | None, Query(max_length=2000, description="A URL to be told when the job ends.")] = None,
+) -> _Terms:
+    return _Terms(idempotency_key, webhook)
+
+
+Terms = Annotated[_Terms, Depends(_terms)]
+
+
 def found(job: Job | None) -> Job:
     if job is None:
         detail = "There is no job with this id: it may have been deleted, have expired, or belong to another key."
@@ -53,12 +68,14 @@ class _Desk:
         self.wants_async = "respond-async" in preferences
         self._wait = min(float(waits[0]), self._context.settings.max_wait_seconds) if waits else 0
 
-    async def submit(self, kind: str, body: BaseModel, idempotency_key: str | None) -> Response:
-        job = await to_thread.run_sync(self._context.queue.submit, self._owner, kind, body, idempotency_key)
-        headers = {"Location": f"/v1/jobs/{job.id}"} | (
-            {"Preference-Applied": "respond-async"} if self.wants_async else {}
+    async def submit(self, kind: str, body: BaseModel, terms: _Terms) -> Response:
+        return await self.accepted(
+            await to_thread.run_sync(self._context.queue.submit, self._owner, kind, body, *terms)
         )
-        return json_response(await self._waited(job), 202, headers)
+
+    async def accepted(self, job: Job) -> Response:
+        applied = {"Preference-Applied": "respond-async"} if self.wants_async else {}
+        return json_response(await self._waited(job), 202, {"Location": f"/v1/jobs/{job.id}"} | applied)
 
     async def job(self, job_id: str) -> Job:
         return await self._waited(found(await self._read(job_id)))

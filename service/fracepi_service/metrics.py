@@ -36,7 +36,7 @@ class JobMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            totals, workers = self._jobs.totals(), self._jobs.live_workers()
+            totals, workers, schedulers = self._jobs.totals(), self._jobs.live_workers(), self._jobs.live_schedulers()
         except RedisError:
             totals = None
         yield GaugeMetricFamily("fracepi_store_up", "Whether the store answers.", int(totals is not None))
@@ -45,6 +45,7 @@ class JobMetrics(Collector):
         yield GaugeMetricFamily("fracepi_queue_depth", "Jobs waiting.", totals.queued)
         yield GaugeMetricFamily("fracepi_jobs_running", "Jobs running.", totals.running)
         yield GaugeMetricFamily("fracepi_workers", "Workers heard from within a lease.", len(workers))
+        yield GaugeMetricFamily("fracepi_schedulers", "Schedulers heard from within a lease.", len(schedulers))
         ended = CounterMetricFamily("fracepi_jobs_ended", "Jobs that have ended.", labels=["kind", "status"])
         retries = CounterMetricFamily("fracepi_job_retries", "Attempts after a job's process died.", labels=["kind"])
         seconds = HistogramMetricFamily("fracepi_job_seconds", "Run time of a job's last attempt.", labels=["kind"])

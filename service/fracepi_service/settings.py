@@ -30,7 +30,6 @@ class Settings(BaseSettings, Limits, Policy):
     log_format: Literal["auto", "json", "text"] = "auto"
 
     max_body_bytes: PositiveInt = 10 * 2**20
-    max_file_bytes: PositiveInt = 100 * 2**20
     max_nesting: PositiveInt = 32
     max_wait_seconds: PositiveInt = 300
 
@@ -53,8 +52,9 @@ class Settings(BaseSettings, Limits, Policy):
     def url(self) -> str:
         return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
 
-    def redis_passwords(self) -> list[str]:
-        """As written and as meant, for the log to leave out."""
+    def secrets(self) -> list[str]:
+        """The store's password, as written and as meant, and the webhooks' secret, for the log to leave out."""
         url = urlsplit(self.redis_url.get_secret_value() if self.redis_url else "")
-        found = [url.password, unquote(url.password or ""), *parse_qs(url.query).get("password", [])]
+        found: list[str | None] = [url.password, unquote(url.password or ""), *parse_qs(url.query).get("password", [])]
+        found.append(self.webhook_secret.get_secret_value().removeprefix("whsec_") if self.webhook_secret else None)
         return [password for password in found if password]

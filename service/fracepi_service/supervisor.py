@@ -1,4 +1,4 @@
-"""`fracepi serve`: the store, a worker and the API as three processes, started, kept alive and stopped together."""
+"""`fracepi serve`: the store, a worker, a scheduler and the API, started, kept alive and stopped together."""
 
 import contextlib
 import http.client
@@ -127,6 +127,7 @@ def run_all(settings: Settings) -> None:
         fracepi = [sys.executable, "-P", "-m", "fracepi_service"]
         env = {f"{PREFIX}{name.upper()}": str(getattr(settings, name)) for name in _FLAGS} | {f"{PREFIX}REDIS_URL": url}
         supervisor.add(_Part("worker", [*fracepi, "worker"], env))
+        supervisor.add(_Part("scheduler", [*fracepi, "scheduler"], env))
         supervisor.add(_Part("API", [*fracepi, "api"], env))
         logger.info("Starting. The very first start compiles the solver, which takes about half a minute.")
         if supervisor.wait_for_start(lambda: _is_ready(settings)):

@@ -30,7 +30,7 @@ def test_ctrl_c_stops_everything_and_jobs_outlive_it(processes):
     parts = children(serve.pid)
     everything = [*parts, *(grandchild for part in parts for grandchild in children(part))]
     serve.send_signal(signal.SIGINT)
-    assert (serve.wait(60), len(parts)) == (0, 3)
+    assert (serve.wait(60), len(parts)) == (0, 4)
     assert not any(map(is_alive, everything))
     assert "Traceback" not in processes.log.read_text()
 
@@ -64,7 +64,7 @@ def test_the_parts_run_alone_against_one_server(processes):
 def test_serve_uses_the_server_that_it_is_given(processes):
     serve, client = processes.serve(redis_url=processes.valkey()[1])
     assert client.result(client.submit(quick_fit()))["solutions"]
-    assert len(children(serve.pid)) == 2
+    assert len(children(serve.pid)) == 3
     assert not (processes.folder / "data").exists()
 
 

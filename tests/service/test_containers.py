@@ -47,7 +47,9 @@ def test_the_compose_file_runs(processes):
     processes.start(local(services["api"]["command"]), port=api_port, **settings("api"))
     for _ in range(services["worker"]["deploy"]["replicas"]):
         processes.start(local(services["worker"]["command"]), **settings("worker"))
-    wait_for(lambda: is_healthy("api") and is_healthy("worker"))
+    processes.start(local(services["scheduler"]["command"]), **settings("scheduler"))
+    for name in ("api", "worker", "scheduler"):
+        wait_for(lambda name=name: is_healthy(name))
 
     with Client(base_url=f"http://127.0.0.1:{api_port}", trust_env=False) as client:
         assert client.get("/v1/jobs").status_code == 401

@@ -106,7 +106,7 @@ def test_the_committed_spec_is_current(service):
 
 def spec_examples():
     for path, operations in describe()["paths"].items():
-        content = operations.get("post", {}).get("requestBody", {}).get("content", {})
+        content = (operations.get("post") or operations.get("put", {})).get("requestBody", {}).get("content", {})
         for name, each in content.get("application/json", {}).get("examples", {}).items():
             yield pytest.param(path, each["value"], id=name)
 
@@ -117,6 +117,10 @@ def test_every_example_file_is_in_the_spec():
 
 @pytest.mark.parametrize(("path", "body"), list(spec_examples()))
 def test_the_specs_examples_run(service, path, body):
+    if "{name}" in path:
+        service.put("/v1/datasets/synthetic", json=example("synthetic-forecast")["data"])
+        service.put(path := path.format(name="example"), json=body).raise_for_status()
+        path, body = f"{path}/run", None
     response = service.post(path, json=body).raise_for_status()
     assert "warnings" in (service.result(response.json()["id"]) if response.status_code == 202 else response.json())
 

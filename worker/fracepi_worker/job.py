@@ -10,6 +10,8 @@ from fracepi.schema.base import Result
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
+UNCHANGED = "data_unchanged"
+"""The code with which a schedule's job is cancelled when there is nothing new to run on."""
 _EXAMPLE: Any = {
     "id": "5f0c1c6e0b6a4f0e9d3b2a71c8e4d592",
     "kind": "calibration",
@@ -20,12 +22,20 @@ _EXAMPLE: Any = {
     "finished_at": None,
     "attempts": 0,
     "error": None,
+    "schedule": None,
+    "webhook": None,
 }
 
 
 class JobError(Result):
     code: str
     detail: str
+
+
+class Webhook(Result):
+    status: Literal["pending", "delivered", "failed"]
+    attempts: int
+    last_outcome: str | None
 
 
 class Job(Result):
@@ -43,7 +53,10 @@ class Job(Result):
     attempts: int = 0
     """How often it has been started. A job whose process dies is started again."""
     error: JobError | None = None
-    """Why it failed."""
+    """Why it failed, or why its schedule had nothing to run."""
+    schedule: str | None = None
+    """The schedule that made it."""
+    webhook: Webhook | None = None
 
     @property
     def has_ended(self) -> bool:

@@ -8,7 +8,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from fracepi import (
+    BacktestRequest,
     CalibrationRequest,
+    ForecastRequest,
     Scenario,
     Simulation,
     ValidationRequest,
@@ -18,6 +20,7 @@ from fracepi import (
     validation,
 )
 from fracepi.fitting import calibration
+from fracepi.forecasting import backtest, forecast
 from fracepi.progress import Progress
 
 
@@ -49,4 +52,6 @@ KINDS = {
     "simulation": Kind(Scenario, _check_simulation, _simulate, csv_out.simulation),
     "calibration": Kind(CalibrationRequest, calibration.check, calibration.calibrate, csv_out.calibration),
     "validation": Kind(ValidationRequest, validation.check, validation.validate, csv_out.validation),
+    "forecast": Kind(ForecastRequest, forecast.check, forecast.forecast, csv_out.forecast),
+    "backtest": Kind(BacktestRequest, backtest.check, backtest.backtest, csv_out.backtest),
 }

@@ -1,6 +1,8 @@
 """How jobs are treated. The service reads each setting from `FRACEPI_` and its name in capitals."""
 
-from pydantic import BaseModel, Field, PositiveFloat, PositiveInt
+import re
+
+from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 
 
 class Policy(BaseModel):
@@ -11,3 +13,18 @@ class Policy(BaseModel):
     """From the end of a job until it is removed."""
     lease_seconds: float = Field(10, ge=2)
     """A job or a worker that has not been heard from for this long is taken for dead."""
+    max_file_bytes: PositiveInt = 100 * 2**20
+    """Of an upload or a refresh."""
+    outbound_hosts: str = ""
+    """The hosts that webhooks and refreshes may reach, as HOST or HOST:PORT, separated by commas."""
+    max_refresh_seconds: PositiveFloat = 120
+    max_webhook_seconds: PositiveFloat = 8
+    webhook_secret: SecretStr | None = None
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _check_secret(cls, secret: SecretStr | None) -> SecretStr | None:
+        base64 = r"(whsec_)?([A-Za-z0-9+/]{4}){8,}([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?"
+        if secret and not re.fullmatch(base64, secret.get_secret_value()):
+            raise ValueError("write it as whsec_ and at least 24 bytes in base64, as from `openssl rand -base64 32`")
+        return secret

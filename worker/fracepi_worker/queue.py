@@ -1,6 +1,8 @@
 """The Celery app, and the one way in which jobs get onto its queue."""
 
 import logging
+import os
+import socket
 import ssl
 from urllib.parse import parse_qs, urlsplit
 
@@ -10,18 +12,25 @@ from pydantic import BaseModel
 from redis import RedisError
 
 from fracepi.schema.base import to_json
+from fracepi_worker import outbound, webhooks
 from fracepi_worker.job import Job
 from fracepi_worker.kinds import KINDS
 from fracepi_worker.log_context import ids, logging_with
 from fracepi_worker.pinning import pinned
 from fracepi_worker.policy import Policy
+from fracepi_worker.schedule import ScheduleRequest
 from fracepi_worker.store.database import QUEUE, TIMEOUT_SECONDS, Database
 from fracepi_worker.store.datasets import DatasetStore
 from fracepi_worker.store.jobs import JobStore, Receipt, id_of, ref_of
+from fracepi_worker.store.schedules import ScheduleStore
 
 TASK = "fracepi.run_job"
 
 logger = logging.getLogger(__name__)
+
+
+def process_name() -> str:
+    return f"fracepi-{os.getpid()}@{socket.gethostname()}"
 
 
 def _broker_url(redis_url: str) -> str:
@@ -60,6 +69,7 @@ class Queue:
     def __init__(self, redis_url: str, policy: Policy) -> None:
         self.policy, self.database = policy, Database(redis_url)
         self.jobs, self.datasets = JobStore(self.database, policy), DatasetStore(self.database)
+        self.schedules = ScheduleStore(self.database)
         self._app = celery_app(redis_url)
         # Without all of these, a publish to a frozen Redis hangs.
         self._app.conf.update(
@@ -72,7 +82,9 @@ class Queue:
             },
         )
 
-    def submit(self, owner: str, kind: str, request: BaseModel, idempotency_key: str | None = None) -> Job:
+    def submit(
+        self, owner: str, kind: str, request: BaseModel, idempotency_key: str | None = None, webhook: str | None = None
+    ) -> Job:
         """Once this returns, the job will be run."""
         receipt = None
         if idempotency_key is not None:
@@ -80,14 +92,34 @@ class Queue:
             receipt = Receipt.of(idempotency_key, kind, request.model_dump_json(exclude_defaults=True).encode())
             if earlier := self.jobs.replay(owner, receipt):
                 return earlier
+        if webhook is not None:
+            webhooks.check(webhook, self.policy)
         request = pinned(request, self.datasets, owner)
         KINDS[kind].check(request)
         request_id = ids.get().get("request_id", "")
-        job, is_new = self.jobs.create(owner, kind, to_json(request), request_id=request_id, receipt=receipt)
+        job, is_new = self.jobs.create(
+            owner, kind, to_json(request), request_id=request_id, webhook=webhook, receipt=receipt
+        )
         if is_new:
             with logging_with(job_id=job.id):
                 logger.info("Job accepted", extra={"fields": {"kind": kind}})
                 self.publish(ref_of(owner, job.id))
+        return job
+
+    def put_schedule(self, owner: str, name: str, definition: ScheduleRequest) -> bool:
+        """Whether it is new. What can be checked now is, so that no mistake waits for the night to show."""
+        if definition.webhook is not None:
+            webhooks.check(definition.webhook, self.policy)
+        if definition.refresh:
+            outbound.checked(definition.refresh.url, self.policy)
+        else:
+            KINDS[definition.kind].check(pinned(definition.request, self.datasets, owner))
+        return self.schedules.put(owner, name, definition)
+
+    def run_schedule(self, owner: str, name: str, forced: bool) -> Job | None:
+        self.jobs.check_room()
+        if job := self.schedules.run_now(owner, name, ids.get().get("request_id", ""), forced=forced):
+            self.publish(ref_of(owner, job.id))
         return job
 
     def publish(self, ref: str) -> bool:

@@ -10,11 +10,13 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 
 from redis import RedisError
 
 from fracepi import FracepiError
 from fracepi.schema.base import to_json
+from fracepi_worker import scheduled_run
 from fracepi_worker.job import JobError
 from fracepi_worker.kinds import KINDS
 from fracepi_worker.log_context import logging_with
@@ -28,24 +30,34 @@ _GRACE_SECONDS = 1.0
 logger = logging.getLogger(__name__)
 
 
+_Success = Callable[[], bool]
+"""Records a result, and says whether the claim still held."""
+
+
 class _StoppedError(Exception):
     """Raised through the core's progress callback."""
 
 
 class _Work(threading.Thread):
-    def __init__(self, claim: Claim) -> None:
+    def __init__(self, queue: Queue, claim: Claim) -> None:
         super().__init__(daemon=True)
-        self._claim, self._log_ids = claim, contextvars.copy_context()
+        self._queue, self._claim, self._log_ids = queue, claim, contextvars.copy_context()
         self.share, self.should_stop = 0.0, False
-        self.outcome: bytes | JobError | None = None
+        self.outcome: _Success | JobError | None = None
 
     def run(self) -> None:
         self.outcome = self._log_ids.run(self._work)
 
-    def _work(self) -> bytes | JobError | None:
+    def _work(self) -> _Success | JobError | None:
         try:
-            kind = KINDS[self._claim.kind]
-            return to_json(kind.run(kind.request.model_validate_json(self._claim.request), progress=self._report))
+            claim, kind = self._claim, KINDS[self._claim.kind]
+            if not claim.schedule:
+                result = kind.run(kind.request.model_validate_json(claim.request), progress=self._report)
+                return partial(self._queue.jobs.succeed, claim, to_json(result))
+            prepared = self._prepared(claim.schedule)
+            result = kind.run(prepared.request, progress=self._report)
+            found = scheduled_run.highlights(result)
+            return partial(self._queue.schedules.succeed, claim, to_json(result), prepared.digest, found)
         except _StoppedError:
             return None
         except FracepiError as error:
@@ -54,6 +66,14 @@ class _Work(threading.Thread):
             logger.exception("Job met a fault")
             detail = "The job met a fault in fracepi. The worker's log has it under the job's id; please report it."
             return JobError(code="internal_error", detail=detail)
+
+    def _prepared(self, schedule: str) -> scheduled_run.Prepared:
+        while True:
+            try:
+                return scheduled_run.prepare(self._queue, self._claim, schedule)
+            except RedisError:
+                self._report(0)
+                time.sleep(5)
 
     def _report(self, share: float) -> None:
         if self.should_stop:
@@ -72,7 +92,7 @@ def run_job(queue: Queue, stopping: Callable[[], bool]) -> None:
         return
     with logging_with(job_id=id_of(claim.ref), request_id=claim.request_id):
         logger.info("Job started", extra={"fields": {"kind": claim.kind}})
-        work = _Work(claim)
+        work = _Work(queue, claim)
         work.start()
         outcome = _watch(queue, claim, work, stopping)
         work.should_stop = True
@@ -84,7 +104,7 @@ def run_job(queue: Queue, stopping: Callable[[], bool]) -> None:
             os._exit(0)
 
 
-def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> bytes | JobError | None:
+def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> _Success | JobError | None:
     """Returns the result or the error. None if the job was cancelled or taken over, or the worker is stopping."""
     seconds = queue.policy.max_job_seconds
     deadline = time.monotonic() + seconds
@@ -100,14 +120,14 @@ def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]
                 return None
 
 
-def _record(queue: Queue, claim: Claim, outcome: bytes | JobError | None, stopping: Callable[[], bool]) -> None:
+def _record(queue: Queue, claim: Claim, outcome: _Success | JobError | None, stopping: Callable[[], bool]) -> None:
     """Finished work outlasts an outage of the store. If the worker stops first, the job is run again later."""
     while True:
         try:
-            if isinstance(outcome, bytes):
-                recorded, what = queue.jobs.succeed(claim, outcome), "succeeded"
+            if isinstance(outcome, JobError):
+                recorded, what = queue.jobs.fail(claim, outcome), f"ended: {outcome.code}"
             elif outcome:
-                recorded, what = queue.jobs.fail(claim, outcome), f"failed: {outcome.code}"
+                recorded, what = outcome(), "succeeded"
             elif recorded := queue.jobs.release(claim):
                 what = "went back to the queue"
                 queue.publish(claim.ref)

@@ -4,8 +4,6 @@ import contextlib
 import ctypes
 import logging
 import multiprocessing
-import os
-import socket
 import time
 from typing import Any
 
@@ -18,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from fracepi.simulation import warm_up
 from fracepi_worker.policy import Policy
-from fracepi_worker.queue import TASK, Queue, celery_app
+from fracepi_worker.queue import TASK, Queue, celery_app, process_name
 from fracepi_worker.runner import run_job
 
 _UPKEEP_SECONDS = 0.5
@@ -76,7 +74,7 @@ def run_worker(redis_url: str, slots: int, policy: Policy) -> int:
     warm_up()
 
     queue, app = Queue(redis_url, policy), celery_app(redis_url)
-    name = f"fracepi-{os.getpid()}@{socket.gethostname()}"
+    name = process_name()
     stopping = multiprocessing.RawValue(ctypes.c_bool)
 
     @app.task(name=TASK)

@@ -2,24 +2,22 @@
 
 from functools import partial
 from typing import Annotated, Any
-from urllib.parse import urlencode
 
 from anyio import to_thread
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from fracepi import csv_out
 from fracepi.schema import base
-from fracepi.schema.data import DATASET_NAME
 from fracepi.schema.dataset import Dataset, ReadOptions
 from fracepi_service.bodies import ALSO_CSV, json_response, negotiated, read_body
 from fracepi_service.context import Owner, Shared
+from fracepi_service.named import Name, NameQuery
 from fracepi_service.problems import ProblemError, documented
 from fracepi_worker.store.datasets import DatasetSummary, Packed
 
 router = APIRouter(prefix="/v1/datasets", tags=["Datasets"], responses=documented(422, 503))
 
-Name = Annotated[str, Path(pattern=DATASET_NAME, description="Letters, digits and . _ -")]
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 _UPLOAD: dict[str, Any] = {
     "response_model": Dataset,
@@ -50,12 +48,6 @@ class UploadQuery(ReadOptions):
 class VersionQuery(base.Request):
     version: int | None = Field(None, ge=1, lt=2**53)
     """Defaults to the latest."""
-
-
-class DatasetQuery(base.Request):
-    limit: int = Field(100, ge=1, le=1000)
-    cursor: str = ""
-    """Taken from `next`."""
 
 
 class DatasetPage(base.Result):
@@ -119,12 +111,11 @@ def get_dataset(
 
 
 @router.get("")
-def list_datasets(query: Annotated[DatasetQuery, Query()], owner: Owner, shared: Shared) -> DatasetPage:
+def list_datasets(query: Annotated[NameQuery, Query()], owner: Owner, shared: Shared) -> DatasetPage:
     """The datasets made with this key."""
     found = shared.queue.datasets.page(owner, after=query.cursor, limit=query.limit + 1)
-    items = found[: query.limit]
-    following = urlencode({"limit": query.limit, "cursor": items[-1].name}) if len(found) > query.limit else None
-    return DatasetPage(items=items, next=following and f"/v1/datasets?{following}")
+    following = query.next_path(router.prefix, [each.name for each in found])
+    return DatasetPage(items=found[: query.limit], next=following)
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404))

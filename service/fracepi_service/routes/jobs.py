@@ -7,7 +7,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
-from fracepi import Calibration, Simulation, Validation
+from fracepi import Backtest, Calibration, Forecast, Simulation, Validation
 from fracepi.schema import base
 from fracepi_service.bodies import ALSO_CSV, negotiated
 from fracepi_service.context import Owner, Shared
@@ -51,7 +51,9 @@ async def get_job(id: JobId, desk: Desk) -> Job:
 
 
 @router.get(
-    "/{id}/result", response_model=Calibration | Validation | Simulation, responses=documented(404, 409) | ALSO_CSV
+    "/{id}/result",
+    response_model=Calibration | Validation | Forecast | Backtest | Simulation,
+    responses=documented(404, 409) | ALSO_CSV,
 )
 async def get_result(id: JobId, request: Request, desk: Desk, owner: Owner, shared: Shared) -> Response:
     """The result of a job that has succeeded."""
@@ -60,10 +62,11 @@ async def get_result(id: JobId, request: Request, desk: Desk, owner: Owner, shar
     job = found(job)
     if result is not None:
         return await to_thread.run_sync(negotiated, request, result, KINDS[job.kind].as_csv)
+    if job.status == "cancelled":
+        reason = job.error.detail if job.error else "Submit it again."
+        raise ProblemError(409, "job_cancelled", f"The job was cancelled, so it has no result. {reason}")
     if job.error:
         raise ProblemError(409, "job_failed", f"The job failed, so it has no result. {job.error.detail}")
-    if job.status == "cancelled":
-        raise ProblemError(409, "job_cancelled", "The job was cancelled, so it has no result. Submit it again.")
     detail = f"The job is {job.status}. Ask again later, or send `Prefer: wait=60` to have the answer held."
     raise ProblemError(409, "result_not_ready", detail, headers={"Retry-After": "1"})
 

@@ -1,11 +1,15 @@
--- The job records. ARGV[1] names the operation, and the rest are its arguments.
+-- The job records. ARGV[1] names an entry of `op`, and the rest are its arguments.
 --
 -- A job's `ref` is "owner:id". Its record is a hash, and the ref also stands in exactly one of three sorted sets:
 -- `waiting` (by the time it was made), `leases` (by the time its lease ends) or `ended` (by the time it ended).
 
 local waiting, leases, ended = 'fracepi:waiting', 'fracepi:leases', 'fracepi:ended'
 local workers, totals = 'fracepi:workers', 'fracepi:totals'
-local PUBLIC = {'id', 'kind', 'status', 'progress', 'created_at', 'started_at', 'finished_at', 'attempts', 'error'}
+local deliveries, schedulers = 'fracepi:deliveries', 'fracepi:schedulers'
+local PUBLIC = {
+  'id', 'kind', 'status', 'progress', 'created_at', 'started_at', 'finished_at', 'attempts', 'error', 'schedule',
+  'webhook_status', 'webhook_attempts', 'webhook_outcome',
+}
 local op = {}
 
 local function split(ref) return string.match(ref, '^([^:]*):(.*)$') end
@@ -42,11 +46,36 @@ local function hold(ref, seconds)
   file(ref, leases, now + seconds)
 end
 
+local function runs_of(owner, name) return owned(owner, 'runs:' .. name) end
+
+-- If a schedule made the job, its history keeps this field too.
+local function note_run(ref, field, value)
+  local owner, id = split(ref)
+  local name = get(ref, 'schedule')
+  local stored = name and value and redis.call('HGET', runs_of(owner, name), id)
+  if not stored then return end
+  local run = cjson.decode(stored)
+  run[field] = value
+  redis.call('HSET', runs_of(owner, name), id, cjson.encode(run))
+end
+
+local function add(ref, kind, request, request_id, webhook)
+  local owner, id = split(ref)
+  mark_format()
+  set(ref, 'format', format, 'id', id, 'kind', kind, 'request', request, 'request_id', request_id, 'created_at', stamp)
+  if webhook ~= '' then set(ref, 'webhook_url', webhook, 'webhook_status', 'pending') end
+  redis.call('ZADD', owned(owner, 'jobs'), redis.call('INCR', owned(owner, 'jobs_made')), id)
+  enqueue(ref)
+end
+
 local function finish(ref, status, ...)
   local kind, started = get(ref, 'kind'), get(ref, 'started_at')
   set(ref, 'status', status, 'finished_at', stamp, ...)
   redis.call('HDEL', record(ref), 'token')
   file(ref, ended, stamp)
+  note_run(ref, 'status', status)
+  note_run(ref, 'error', get(ref, 'error'))
+  if get(ref, 'webhook_url') then redis.call('ZADD', deliveries, stamp, ref) end
   redis.call('HINCRBY', totals, 'ended ' .. kind .. ' ' .. status, 1)
   if started then
     -- Run times are counted by the power of two above them.
@@ -61,6 +90,8 @@ local function remove(ref)
   local key = get(ref, 'idempotency_key')
   if key then redis.call('HDEL', owned(owner, 'idempotency'), key) end
   redis.call('ZREM', owned(owner, 'jobs'), id)
+  if not redis.call('ZSCORE', ended, ref) then note_run(ref, 'status', 'cancelled') end
+  redis.call('ZREM', deliveries, ref)
   file(ref)
   return redis.call('DEL', record(ref))
 end
@@ -74,19 +105,16 @@ function op.replay(owner, key, fingerprint)
   return get(ref, 'fingerprint') == fingerprint and {'replayed', public(ref)} or {'key_reused'}
 end
 
-function op.create(ref, kind, request, request_id, most_waiting, key, fingerprint)
+function op.create(ref, kind, request, request_id, most_waiting, webhook, key, fingerprint)
   local owner, id = split(ref)
   local earlier = op.replay(owner, key, fingerprint)
   if earlier then return earlier end
   if redis.call('ZCARD', waiting) >= tonumber(most_waiting) then return {'queue_full'} end
-  mark_format()
-  set(ref, 'format', format, 'id', id, 'kind', kind, 'request', request, 'request_id', request_id, 'created_at', stamp)
+  add(ref, kind, request, request_id, webhook)
   if key ~= '' then
     set(ref, 'idempotency_key', key, 'fingerprint', fingerprint)
     redis.call('HSET', owned(owner, 'idempotency'), key, id)
   end
-  redis.call('ZADD', owned(owner, 'jobs'), redis.call('INCR', owned(owner, 'jobs_made')), id)
-  enqueue(ref)
   return {'created', public(ref)}
 end
 
@@ -128,7 +156,7 @@ function op.claim(token, seconds, most_attempts, lost)
       if attempts > 0 then redis.call('HINCRBY', totals, 'retries ' .. get(ref, 'kind'), 1) end
       set(ref, 'attempts', attempts + 1, 'token', token, 'started_at', stamp)
       hold(ref, seconds)
-      return {ref, unpack(redis.call('HMGET', record(ref), 'kind', 'request', 'request_id'))}
+      return {ref, unpack(redis.call('HMGET', record(ref), 'kind', 'request', 'request_id', 'schedule', 'forced'))}
     end
   end
   return false
@@ -155,7 +183,7 @@ op.release = with_token(function(ref)
 end)
 
 op.succeed = with_token(function(ref, result) finish(ref, 'succeeded', 'result', result, 'progress', 1) end)
-op.fail = with_token(function(ref, reason) finish(ref, 'failed', 'error', reason) end)
+op.fail = with_token(function(ref, status, reason) finish(ref, status, 'error', reason) end)
 
 -- Notes that a worker is alive, removes old jobs, and returns the jobs whose lease has lapsed and those to announce.
 function op.upkeep(name, seconds, keep_seconds, queue)
@@ -185,8 +213,32 @@ function op.retire(name) return redis.call('ZREM', workers, name) end
 
 function op.workers() return redis.call('ZRANGE', workers, now, '+inf', 'BYSCORE') end
 
+-- What a scheduler may do.
+
+function op.announce_scheduler(name, seconds)
+  redis.call('ZREMRANGEBYSCORE', schedulers, '-inf', now)
+  redis.call('ZADD', schedulers, now + seconds, name)
+end
+
+function op.schedulers() return redis.call('ZRANGE', schedulers, now, '+inf', 'BYSCORE') end
+
+-- A delivery that is claimed but never noted comes due again after `seconds`.
+function op.claim_deliveries(most, seconds)
+  local found = {}
+  for _, ref in ipairs(redis.call('ZRANGE', deliveries, '-inf', now, 'BYSCORE', 'LIMIT', 0, most)) do
+    redis.call('ZADD', deliveries, now + seconds, ref)
+    local attempt = redis.call('HINCRBY', record(ref), 'webhook_attempts', 1)
+    table.insert(found, {ref, get(ref, 'webhook_url'), attempt, public(ref)})
+  end
+  return found
+end
+
+function op.note_delivery(ref, status, outcome, pause)
+  if not redis.call('ZSCORE', deliveries, ref) then return end
+  set(ref, 'webhook_status', status, 'webhook_outcome', outcome)
+  if status == 'pending' then redis.call('ZADD', deliveries, now + pause, ref) else redis.call('ZREM', deliveries, ref) end
+end
+
 function op.totals()
   return {redis.call('ZCARD', waiting), redis.call('ZCARD', leases), redis.call('HGETALL', totals)}
 end
-
-return op[ARGV[1]](unpack(ARGV, 2))

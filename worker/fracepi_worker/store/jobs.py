@@ -10,13 +10,12 @@ import orjson
 
 from fracepi import FracepiError
 from fracepi.schema.base import to_json
-from fracepi_worker.job import Job, JobError
+from fracepi_worker.job import UNCHANGED, Job, JobError
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import QUEUE, Database
 
 MAX_ATTEMPTS = 3
 
-_SCRIPT = Path(__file__).with_suffix(".lua").read_text(encoding="utf-8")
 _WORKER_LOST = JobError(
     code="worker_lost",
     detail=f"The process running this job died {MAX_ATTEMPTS} times. Check the worker's log and memory, "
@@ -53,6 +52,21 @@ class Claim:
     kind: str
     request: bytes
     request_id: str
+    schedule: str | None
+    """Set if `request` is a schedule's definition, from which the job's own request is still to be made."""
+    is_forced: bool
+
+    @property
+    def owner(self) -> str:
+        return self.ref.partition(":")[0]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    ref: str
+    url: str
+    attempt: int
+    job: Job
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,12 @@ class Totals:
     running: int
     counters: dict[tuple[str, ...], float]
     """Under ("ended", kind, status), ("retries", kind), ("seconds", kind) and ("runs", kind, power of two)."""
+
+
+def script(*names: str) -> str:
+    """These Lua files as one script."""
+    bodies = (Path(__file__).with_name(f"{name}.lua").read_text(encoding="utf-8") for name in names)
+    return "\n".join([*bodies, "return op[ARGV[1]](unpack(ARGV, 2))"])
 
 
 def ref_of(owner: str, job_id: str) -> str:
@@ -72,8 +92,11 @@ def id_of(ref: str) -> str:
     return ref.partition(":")[2]
 
 
-def _job(public: bytes) -> Job:
+def parse_job(public: bytes) -> Job:
     fields = orjson.loads(public)
+    if status := fields.get("webhook_status"):
+        attempts, outcome = fields.get("webhook_attempts", 0), fields.get("webhook_outcome")
+        fields["webhook"] = {"status": status, "attempts": attempts, "last_outcome": outcome}
     return Job.model_validate(fields | {"error": orjson.loads(fields.get("error", "null"))})
 
 
@@ -81,7 +104,11 @@ class JobStore:
     """A method that takes an `owner` sees that owner's jobs alone. The others are for workers."""
 
     def __init__(self, database: Database, policy: Policy) -> None:
-        self._run, self._add, self._policy = database.script(_SCRIPT), database.script(_SCRIPT, adds=True), policy
+        self._run, self._add, self._policy = (
+            database.script(script("jobs")),
+            database.script(script("jobs"), adds=True),
+            policy,
+        )
 
     def replay(self, owner: str, receipt: Receipt) -> Job | None:
         """The job that this key already stands for."""
@@ -89,11 +116,24 @@ class JobStore:
         return self._accepted(*found)[0] if found else None
 
     def create(
-        self, owner: str, kind: str, request: bytes, *, request_id: str = "", receipt: Receipt | None = None
+        self,
+        owner: str,
+        kind: str,
+        request: bytes,
+        *,
+        request_id: str = "",
+        webhook: str | None = None,
+        receipt: Receipt | None = None,
     ) -> tuple[Job, bool]:
         """Returns the job and whether it is new: a key that was used for the same request gives the earlier job."""
         ref, most = ref_of(owner, uuid.uuid4().hex), self._policy.max_queued
-        return self._accepted(*self._add("create", ref, kind, request, request_id, most, *(receipt or ("", ""))))
+        return self._accepted(
+            *self._add("create", ref, kind, request, request_id, most, webhook or "", *(receipt or ("", "")))
+        )
+
+    def check_room(self) -> None:
+        if self.totals().queued >= self._policy.max_queued:
+            self._accepted(b"queue_full")
 
     def _accepted(self, outcome: bytes, public: bytes = b"") -> tuple[Job, bool]:
         if outcome == b"queue_full":
@@ -101,21 +141,21 @@ class JobStore:
             raise QueueFullError(f"The limit max_queued allows {most:,} waiting jobs, and that many are. Try later.")
         if outcome == b"key_reused":
             raise KeyReusedError("This Idempotency-Key was used for another request. Give each request its own key.")
-        return _job(public), outcome == b"created"
+        return parse_job(public), outcome == b"created"
 
     def job(self, owner: str, job_id: str) -> Job | None:
         public = self._run("job", ref_of(owner, job_id))
-        return _job(public) if public else None
+        return parse_job(public) if public else None
 
     def result(self, owner: str, job_id: str) -> tuple[Job | None, bytes | None]:
         """The job, and its result as JSON once it has succeeded."""
         public, result = self._run("result", ref_of(owner, job_id))
-        return _job(public) if public else None, result
+        return parse_job(public) if public else None, result
 
     def cancel(self, owner: str, job_id: str) -> Job | None:
         """A job that has already ended stays as it is."""
         public = self._run("cancel", ref_of(owner, job_id))
-        return _job(public) if public else None
+        return parse_job(public) if public else None
 
     def delete(self, owner: str, job_id: str) -> bool:
         return bool(self._run("delete", ref_of(owner, job_id)))
@@ -127,7 +167,7 @@ class JobStore:
         jobs: list[Job] = []
         while True:
             cursor, *found = self._run("page", owner, cursor or "+inf", limit - len(jobs), status or "", kind or "")
-            jobs += map(_job, found)
+            jobs += map(parse_job, found)
             if not cursor or len(jobs) == limit:
                 return jobs, cursor or None
 
@@ -135,7 +175,18 @@ class JobStore:
         """The oldest waiting job. None if there is none, which makes a surplus message harmless."""
         token = uuid.uuid4().hex
         found = self._run("claim", token, self._policy.lease_seconds, MAX_ATTEMPTS, to_json(_WORKER_LOST))
-        return Claim(found[0].decode(), token, found[1].decode(), found[2], found[3].decode()) if found else None
+        if not found:
+            return None
+        ref, kind, request, request_id, schedule, forced = found
+        return Claim(
+            ref.decode(),
+            token,
+            kind.decode(),
+            request,
+            request_id.decode(),
+            schedule and schedule.decode(),
+            bool(forced),
+        )
 
     def renew(self, claim: Claim, progress: float) -> bool:
         """False, like the next three, if the claim is void."""
@@ -149,7 +200,8 @@ class JobStore:
         return bool(self._run("succeed", claim.ref, claim.token, result))
 
     def fail(self, claim: Claim, error: JobError) -> bool:
-        return bool(self._run("fail", claim.ref, claim.token, to_json(error)))
+        status = "cancelled" if error.code == UNCHANGED else "failed"
+        return bool(self._run("fail", claim.ref, claim.token, status, to_json(error)))
 
     def upkeep(self, worker: str) -> tuple[list[str], list[str]]:
         """Notes that the worker is alive and removes old jobs.
@@ -164,6 +216,19 @@ class JobStore:
 
     def live_workers(self) -> list[str]:
         return [name.decode() for name in self._run("workers")]
+
+    def announce_scheduler(self, name: str) -> None:
+        self._run("announce_scheduler", name, self._policy.lease_seconds)
+
+    def live_schedulers(self) -> list[str]:
+        return [name.decode() for name in self._run("schedulers")]
+
+    def claim_deliveries(self, most: int) -> list[Delivery]:
+        found = self._run("claim_deliveries", most, self._policy.max_webhook_seconds + self._policy.lease_seconds)
+        return [Delivery(ref.decode(), url.decode(), attempt, parse_job(job)) for ref, url, attempt, job in found]
+
+    def note_delivery(self, delivery: Delivery, status: str, outcome: str, pause: float) -> None:
+        self._run("note_delivery", delivery.ref, status, outcome, pause)
 
     def totals(self) -> Totals:
         queued, running, flat = self._run("totals")

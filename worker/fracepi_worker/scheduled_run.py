@@ -1,0 +1,91 @@
+"""What a schedule's job does before its work: refresh the dataset, see whether anything is new, and start warm."""
+
+import hashlib
+from dataclasses import dataclass
+
+from pydantic import BaseModel, ValidationError
+
+from fracepi import CalibrationRequest, FracepiError
+from fracepi.data import tables
+from fracepi.data.reading import read_file
+from fracepi.fitting import variables
+from fracepi.schema.dataset import ReadOptions
+from fracepi_worker import outbound
+from fracepi_worker.job import UNCHANGED
+from fracepi_worker.pinning import pinned
+from fracepi_worker.queue import Queue
+from fracepi_worker.schedule import Highlights, Refresh, ScheduleRequest
+from fracepi_worker.store.datasets import Packed
+from fracepi_worker.store.jobs import Claim
+
+
+class RefreshFailedError(FracepiError):
+    code = "refresh_failed"
+
+
+class UnchangedError(FracepiError):
+    code = UNCHANGED
+
+
+@dataclass(frozen=True)
+class Prepared:
+    request: BaseModel
+    digest: str
+
+
+def prepare(queue: Queue, claim: Claim, name: str) -> Prepared:
+    definition = ScheduleRequest.model_validate_json(claim.request)
+    if definition.refresh and definition.dataset:
+        try:
+            _refresh(queue, claim.owner, definition.dataset, definition.refresh)
+        except (outbound.UnreachableError, FracepiError) as error:
+            raise RefreshFailedError(f"The dataset was not refreshed, so nothing was run: {error}") from None
+    request = pinned(definition.request, queue.datasets, claim.owner)
+    # Without the version, since the same counts may have been written again.
+    digest = hashlib.sha256(request.model_dump_json(exclude={"data": {"source"}}).encode()).hexdigest()
+    last_digest, last = queue.schedules.last_success(claim.owner, name) or ("", Highlights())
+    if definition.dataset and digest == last_digest and not claim.is_forced:
+        raise UnchangedError("The counts and the request are those of the last success, so nothing was run.")
+    if isinstance(request, CalibrationRequest) and last.parameters:
+        request = _started_from(request, last.parameters)
+    return Prepared(request, digest)
+
+
+def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh) -> None:
+    options = ReadOptions(**refresh.model_dump(exclude={"url", "merge"}))
+    fetched = read_file(outbound.download(refresh.url, queue.policy), options)
+    while True:
+        version, packed = queue.datasets.read(owner, dataset) or (0, None)
+        earlier = packed.table() if packed else None
+        table = tables.merged(earlier, fetched) if earlier and refresh.merge else fetched
+        if earlier and (earlier.dates, earlier.columns) == (table.dates, table.columns):
+            return
+        if queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
+            return
+
+
+def _started_from(request: CalibrationRequest, found: dict[str, float]) -> CalibrationRequest:
+    """With the last fit as the first guess, for the values that are still free."""
+    free = variables.resolve(request.scenario, request.free, request.observed(), request.loss)
+    values = {v.name: min(max(found[v.name], v.low), v.high) for v in free if v.name in found}
+    if request.find_changes:
+        values = {name: value for name, value in values.items() if not name.startswith("beta.")}
+    try:
+        guess = variables.fitted_scenario(request.scenario, values, 1).model_dump() | {"days": request.scenario.days}
+        return CalibrationRequest.model_validate(request.model_dump() | {"scenario": guess})
+    except ValidationError:
+        return request  # The schedule has changed so much that the last fit is no scenario of it.
+
+
+def highlights(result: BaseModel) -> Highlights:
+    parsed = result.model_dump(include={"data", "parameters", "summary", "reproduction_number", "warnings"})
+    if "reproduction_number" in parsed:
+        reproduction_number = parsed["reproduction_number"]["median"]
+    else:
+        reproduction_number = parsed["summary"]["pieces"][-1]["r0"] if "summary" in parsed else None
+    return Highlights(
+        data=parsed.get("data"),
+        parameters=parsed.get("parameters"),
+        reproduction_number=reproduction_number,
+        warnings=list(dict.fromkeys(warning["code"] for warning in parsed["warnings"])),
+    )
