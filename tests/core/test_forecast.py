@@ -110,6 +110,22 @@ def test_counts_near_zero(rate):
     assert quantiles(result)[0, 1] < 0.5 < 1 < quantiles(result)[0, -1] < 25
 
 
+def test_a_new_outbreak_is_not_taken_for_noise():
+    result = of_new_counts([0] * 63 + np.round(1.28 ** np.arange(21)).tolist(), delay_days=0)
+    assert "sharp_change" in codes(result)
+    assert result.reproduction_number.lower > 1
+    assert quantiles(result)[0, MEDIAN] > result.history[-1].observed
+
+
+def test_counts_that_stop_are_questioned():
+    assert "stale_counts" in codes(of_new_counts([100] * 70 + [0] * 14))
+
+
+def test_the_history_shows_the_model_and_not_the_noise():
+    history = of_new_counts(np.repeat([100, 120] * 6, 7).tolist()).history
+    assert np.ptp([week.model for week in history]) < 0.5 * np.ptp([week.observed for week in history])
+
+
 def test_too_little_data_says_so():
     with pytest.raises(TooLittleDataError, match="needs 3 weeks"):
         of_new_counts([5] * 12)

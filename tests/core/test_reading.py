@@ -99,6 +99,9 @@ def test_a_damaged_file_is_read_or_refused(file, data):
     [
         ("2020-W11", {}),
         ("2020-11", {"date_format": "%G-%V"}),
+        ("2020-S11", {}),
+        ("202010", {"date_format": "%Y%W"}),
+        ("2020/03/09~2020/03/15", {}),
         ("43905", {}),
         ("20200315", {}),
         ("15 de marzo de 2020", {}),
@@ -159,6 +162,9 @@ GOOD = "date,place,deaths\n2020-03-01,Bayern,1\n"
         (GOOD + "2020-02-30,Bayern,2\n", {}, "line 3 is no date"),
         (GOOD + "2020-03-02,Korea, South,2\n", {}, "Line 3 has 4 cells"),
         (GOOD + '2020-03-02,"Bayern,2\n2020-03-03,Bayern,3\n', {}, "quote that opens on line 3"),
+        (GOOD + "date,deaths,place\n2020-03-02,2,Bayern\n", {}, "another table"),
+        ("date,x\n2021-11-01,1\n2021-12-01,2\n13/01/2021,3\n", {}, "swapped day and month"),
+        ("sexe,date,x\n1,2020-03-01,5\n2,2020-03-01,6\n", {}, "tells them apart: "),
         ("date,x\n13/04/2020,1\n04/14/2020,2\n", {}, "mix two orders"),
         ("name,2020-03-01,2020-03-02\ncases,1,2\ndeaths,3,4\n", {"column": ["death"]}, "Near names: 'deaths'"),
         ("a,b\n43905,2\n", {}, "No dates"),
@@ -175,6 +181,14 @@ def test_a_refusal_names_its_cause(body, options, words):
 @pytest.mark.parametrize(
     ("body", "options", "expected", "code", "words"),
     [
+        ("g,date,x\nA,2020-03-01,1\n,2020-03-02,2\n", {"where": ["g:A"]}, [1], "rows_unlabelled", "lines 3"),
+        (
+            "date,day,x\n2020-04-01,2020-03-01,1\n2020-04-01,2020-03-02,2\n",
+            {},
+            [1, 2],
+            "date_column_assumed",
+            "by 'day'",
+        ),
         ("date,x\n2020-03-01,1\nTotal,1\n", {}, [1], "rows_skipped", "lines 3"),
         ("date,x\n2020-03-01,1\n2020-03-02,<5\n", {}, [1, None], "cells_unreadable", "'<5' on line 3"),
         ("date,x\n2020-03-01,1\n2020-03-01,1\n", {}, [1], "rows_repeated", "2020-03-01"),

@@ -96,6 +96,26 @@ def test_a_failed_refresh_or_unchanged_data_is_no_fresh_fit(nightly, site):
     assert runs(nightly, "fetched")[-1] == history[0]
 
 
+def test_a_damaged_file_leaves_the_dataset_alone_or_is_reported(nightly, site):
+    definition = {
+        "cron": "0 0 1 1 *",
+        "forecast": forecast_request({"dataset": "kept"}),
+        "refresh": {"url": site.url("/kept")},
+    }
+    nightly.put("/v1/schedules/kept", json=definition)
+    files = [
+        COUNTS + b"2024-07-30*,1,1\n",
+        COUNTS.replace(b"synthetic_deaths", b"deaths"),
+        b"\n".join(COUNTS.split()[:60]),
+    ]
+    site.pages["/kept"] = [(200, file, {}) for file in files]
+    odd, renamed, cut_short = (run(nightly, "kept") for _ in files)
+    assert "rows_skipped" in odd["warnings"]
+    assert "no column synthetic_deaths" in renamed["error"]["detail"]
+    assert "the file ends on" in cut_short["error"]["detail"]
+    assert nightly.get("/v1/datasets/kept").json()["version"] == 1
+
+
 def test_a_calibration_starts_from_the_last_fit(nightly):
     request = quick_fit() | {"starts": 1}
     request["scenario"]["parameters"]["alpha"] = 1e-7

@@ -14,7 +14,6 @@ from fracepi import (
     Scenario,
     Simulation,
     ValidationRequest,
-    csv_out,
     limits,
     simulation,
     validation,
@@ -31,7 +30,6 @@ class Kind:
     """Refuses, at once, a request that could not be run."""
     run: Callable[..., BaseModel]
     """Takes the request and `progress`."""
-    as_csv: csv_out.Writer
 
 
 def _as_job() -> AbstractContextManager[None]:
@@ -49,9 +47,9 @@ def _simulate(scenario: Scenario, progress: Progress) -> Simulation:
 
 
 KINDS = {
-    "simulation": Kind(Scenario, _check_simulation, _simulate, csv_out.simulation),
-    "calibration": Kind(CalibrationRequest, calibration.check, calibration.calibrate, csv_out.calibration),
-    "validation": Kind(ValidationRequest, validation.check, validation.validate, csv_out.validation),
-    "forecast": Kind(ForecastRequest, forecast.check, forecast.forecast, csv_out.forecast),
-    "backtest": Kind(BacktestRequest, backtest.check, backtest.backtest, csv_out.backtest),
+    "simulation": Kind(Scenario, _check_simulation, _simulate),
+    "calibration": Kind(CalibrationRequest, calibration.check, calibration.calibrate),
+    "validation": Kind(ValidationRequest, validation.check, validation.validate),
+    "forecast": Kind(ForecastRequest, forecast.check, forecast.forecast),
+    "backtest": Kind(BacktestRequest, backtest.check, backtest.backtest),
 }

@@ -13,6 +13,11 @@ class UnknownDatasetError(FracepiError):
     code = "unknown_dataset"
 
 
+def columns_used(request: BaseModel) -> set[str]:
+    """Folded, as names are compared."""
+    return set(map(fold, getattr(request, "column_names", []))) - {POPULATION}
+
+
 def pinned(request: BaseModel, datasets: DatasetStore, owner: str) -> BaseModel:
     """Raises a `FracepiError` if the request does not agree with the counts."""
     wanted = getattr(request, "data", None)
@@ -29,9 +34,9 @@ def pinned(request: BaseModel, datasets: DatasetStore, owner: str) -> BaseModel:
             f"There is no dataset {wanted.dataset!r}. Upload it with PUT /v1/datasets/NAME.{near}"
         )
     version, table = found[0], found[1].table()
-    used = set(map(fold, request.column_names))  # type: ignore[attr-defined]
-    columns = {name: values for name, values in table.columns.items() if fold(name) in used}
-    if used - {POPULATION} - set(map(fold, columns)) or not columns:
+    used = columns_used(request)
+    columns = {name: values for name, values in table.columns.items() if fold(name) in used | {POPULATION}}
+    if used - set(map(fold, columns)) or not columns:
         columns = table.columns  # So that the error lists them all.
     data = wanted.model_dump(exclude={"dataset", "version"}) | {"dates": table.dates, "columns": columns}
     data["source"] = {"dataset": wanted.dataset, "version": version}

@@ -56,6 +56,7 @@ class _Work(threading.Thread):
                 return partial(self._queue.jobs.succeed, claim, to_json(result))
             prepared = self._prepared(claim.schedule)
             result = kind.run(prepared.request, progress=self._report)
+            result = result.model_copy(update={"warnings": [*prepared.warnings, *dict(result)["warnings"]]})
             found = scheduled_run.highlights(result)
             return partial(self._queue.schedules.succeed, claim, to_json(result), prepared.digest, found)
         except _StoppedError:

@@ -7,12 +7,13 @@ from pydantic import BaseModel, ValidationError
 
 from fracepi import CalibrationRequest, FracepiError
 from fracepi.data import tables
-from fracepi.data.reading import read_file
+from fracepi.data.text import fold, listed
 from fracepi.fitting import variables
+from fracepi.schema.base import ResultWarning
 from fracepi.schema.dataset import ReadOptions
 from fracepi_worker import outbound
 from fracepi_worker.job import UNCHANGED
-from fracepi_worker.pinning import pinned
+from fracepi_worker.pinning import columns_used, pinned
 from fracepi_worker.queue import Queue
 from fracepi_worker.schedule import Highlights, Refresh, ScheduleRequest
 from fracepi_worker.store.datasets import Packed
@@ -31,13 +32,15 @@ class UnchangedError(FracepiError):
 class Prepared:
     request: BaseModel
     digest: str
+    warnings: list[ResultWarning]
+    """From reading the refreshed file."""
 
 
 def prepare(queue: Queue, claim: Claim, name: str) -> Prepared:
-    definition = ScheduleRequest.model_validate_json(claim.request)
+    definition, warnings = ScheduleRequest.model_validate_json(claim.request), []
     if definition.refresh and definition.dataset:
         try:
-            _refresh(queue, claim.owner, definition.dataset, definition.refresh)
+            warnings = _refresh(queue, claim.owner, definition.dataset, definition.refresh, definition.request)
         except (outbound.UnreachableError, FracepiError) as error:
             raise RefreshFailedError(f"The dataset was not refreshed, so nothing was run: {error}") from None
     request = pinned(definition.request, queue.datasets, claim.owner)
@@ -45,23 +48,33 @@ def prepare(queue: Queue, claim: Claim, name: str) -> Prepared:
     digest = hashlib.sha256(request.model_dump_json(exclude={"data": {"source"}}).encode()).hexdigest()
     last_digest, last = queue.schedules.last_success(claim.owner, name) or ("", Highlights())
     if definition.dataset and digest == last_digest and not claim.is_forced:
-        raise UnchangedError("The counts and the request are those of the last success, so nothing was run.")
+        notes = "".join(f" {warning.message}" for warning in warnings)
+        raise UnchangedError(f"The counts and the request are those of the last success, so nothing was run.{notes}")
     if isinstance(request, CalibrationRequest) and last.parameters:
         request = _started_from(request, last.parameters)
-    return Prepared(request, digest)
+    return Prepared(request, digest, warnings)
 
 
-def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh) -> None:
+def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh, request: BaseModel) -> list[ResultWarning]:
+    """A file that has lost a column in use, or its latest rows, leaves the dataset as it is."""
     options = ReadOptions(**refresh.model_dump(exclude={"url", "merge"}))
-    fetched = read_file(outbound.download(refresh.url, queue.policy), options)
+    fetched = tables.from_upload(outbound.download(refresh.url, queue.policy), options)
+    missing = columns_used(request) - set(map(fold, fetched.columns))
     while True:
         version, packed = queue.datasets.read(owner, dataset) or (0, None)
         earlier = packed.table() if packed else None
+        # A file to merge may bring only some of the columns, but then no strange one in their place.
+        is_partial = earlier and refresh.merge and set(map(fold, fetched.columns)) <= set(map(fold, earlier.columns))
+        if missing and not is_partial:
+            raise RefreshFailedError(
+                f"the file has no column {listed(sorted(missing))}, only {listed(fetched.columns)}."
+            )
         table = tables.merged(earlier, fetched) if earlier and refresh.merge else fetched
-        if earlier and (earlier.dates, earlier.columns) == (table.dates, table.columns):
-            return
-        if queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
-            return
+        if earlier and table.dates[-1] < earlier.dates[-1]:
+            raise RefreshFailedError(f"the file ends on {table.dates[-1]}, and the dataset on {earlier.dates[-1]}.")
+        is_same = earlier and (earlier.dates, earlier.columns) == (table.dates, table.columns)
+        if is_same or queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
+            return table.warnings
 
 
 def _started_from(request: CalibrationRequest, found: dict[str, float]) -> CalibrationRequest:

@@ -88,6 +88,7 @@ def backlogs(rates: Floats) -> Flags:
     neighbours = np.abs(np.delete(windows, _NEIGHBOURS, axis=1))
     # At either end, a count that comes once a week has only one neighbour of its kind.
     usual = np.fmax(np.sort(np.nan_to_num(neighbours), axis=1)[:, -2], np.fmin(neighbours[:, 0], neighbours[:, -1]))
+    usual = np.fmax(usual, neighbours[:, _NEIGHBOURS - 1])  # Nor is fast growth a backlog.
     return np.asarray((rates > 3 * usual) & (rates > 5 * np.nanmean(neighbours, axis=1)))
 
 

@@ -50,6 +50,8 @@ class Cells:
     """The lines of titles, notes and repeated headers."""
     undated: list[int] = field(default_factory=list)
     """The lines that have numbers but no date."""
+    unlabelled: list[int] = field(default_factory=list)
+    """The lines that `where` dropped for a blank just under a row that it kept."""
     short: list[int] = field(default_factory=list)
 
 
@@ -118,6 +120,7 @@ def _body(rows: Iterator[Row], layout: Layout, width: int, row_filter: _Filter, 
     date_column, style = layout.date_column, layout.dates
     dated = [column for column, name in enumerate(layout.header) if style.is_date(name)] if date_column is None else []
     found.date_lines |= {layout.header[column]: layout.header_line for column in dated}
+    under_kept = False
     for line, cells in rows:
         if line <= layout.header_line or cells == layout.header:
             found.ignored += [line] * (line != layout.header_line)
@@ -141,8 +144,18 @@ def _body(rows: Iterator[Row], layout: Layout, width: int, row_filter: _Filter, 
                 found.lines.append(line)
                 found.short += [line] * (missing > 0)
                 yield cells
+                under_kept = True
+            elif under_kept := under_kept and not all(cells[column].strip() for column in found.filtered):
+                found.unlabelled.append(line)
             continue
+        if date_column is not None and _is_another_header(cells, layout.header, date_column):
+            raise UnreadableFileError(f"Line {line} starts another table, with other columns. Send each table alone.")
         if not any(map(is_number, cells)):
             found.ignored.append(line)
         elif row_filter.keeps(cells):
             found.undated.append(line)
+
+
+def _is_another_header(cells: list[str], header: list[str], date_column: int) -> bool:
+    names, known = ([fold(cell) for cell in row if cell.strip()] for row in (cells, header))
+    return len(names) > 1 and fold(header[date_column]) in names and names != known and not any(map(is_number, cells))

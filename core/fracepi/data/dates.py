@@ -15,9 +15,12 @@ _TIME = re.compile(
     r"(t|,? +(at +)?)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([ap]\.? ?m\.?)? *(z|utc|gmt|[a-z]{1,3}t)? *([+-]\d\d(:?\d\d)?)?$"
 )
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?([-/.年년]) ?(\d{1,2}) ?[-/.月월] ?(\d{1,4}) ?[.日일]?")
-_WEEK = re.compile(r"(\d{4})[-_/ ]?k?w ?(\d{1,2})(?:-([1-7]))?")
+_WEEK = re.compile(r"(\d{4})[-_/ ]?(?:k?w|s) ?(\d{1,2})(?:-([1-7]))?")
+_RANGE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d? ?(?:[-~/\u2013]|to) ?(\d{4}[-/.]\d\d?[-/.]\d\d?)")
+"""A period is dated on its last day."""
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?|([2-7])\.(\d{4})\d*e\+04")
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)")
+_LAST_DAYS = {"%V": ("%u", "7"), "%W": ("%u", "7"), "%U": ("%u", "6")}
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 
 Readings = dict[str, dt.date]
@@ -59,6 +62,8 @@ def _readings(cell: str) -> Readings | None:
     if not 5 <= len(cell) <= 70 or cell.isdigit():
         return None
     text = _TIME.sub("", _plain(cell)).strip("'\0 ")
+    if match := _RANGE.fullmatch(text):
+        text = match[1]
     found: dict[str, dt.date | None]
     if match := _THREE_NUMBERS.fullmatch(text):
         parts = match[1], match[3], match[4]
@@ -98,6 +103,19 @@ def looks_like_date(cell: str) -> bool:
     return _readings(cell) is not None
 
 
+def _check_not_half_swapped(dates: Mapping[str, dt.date], plain: list[str], lines: Mapping[str, int]) -> None:
+    """A spreadsheet in the wrong locale turns days up to 12 into months, and leaves the later ones as text."""
+    if not plain or len(plain) == len(dates) or any(dates[cell].day > 12 for cell in plain):
+        return
+    swapped = {**dates, **{cell: dates[cell].replace(month=dates[cell].day, day=dates[cell].month) for cell in plain}}
+    if max(swapped.values()) - min(swapped.values()) < max(dates.values()) - min(dates.values()):
+        cell = next(cell for cell in plain if swapped[cell] != dates[cell])
+        raise UnreadableFileError(
+            f"Some dates are text and some not, and a spreadsheet seems to have swapped day and month in the latter: "
+            f"{dates[cell]} on line {lines[cell]} may be {swapped[cell]}. Send the file as it was before."
+        )
+
+
 class DateStyle:
     """How a file's dates are to be recognised: by a given format, by their shape, or also as bare numbers."""
 
@@ -112,8 +130,11 @@ class DateStyle:
 
     def _read(self, cell: str) -> Readings | None:
         if self._format:
-            # A week with no weekday is dated on its Sunday.
-            day = ("%u", "7") if "%V" in self._format and "%u" not in self._format else ("", "")
+            # A week with no weekday is dated on its last day.
+            has_weekday = re.search("%[uwaA]", self._format)
+            day = next(
+                (last for week, last in _LAST_DAYS.items() if week in self._format and not has_weekday), ("", "")
+            )
             for text in (cell.strip(), _TIME.sub("", cell.strip().lower())):
                 try:
                     return {"": dt.datetime.strptime(f"{text}|{day[1]}", f"{self._format}|{day[0]}").date()}
@@ -140,7 +161,9 @@ class DateStyle:
                 )
         open_cells = [cell for cell, found in readings.items() if "" not in found]
         order = self._order({cell: readings[cell] for cell in open_cells}, lines) if open_cells else None
-        return {cell: found.get("") or found[order or ""] for cell, found in readings.items()}, order
+        dates = {cell: found.get("") or found[order or ""] for cell, found in readings.items()}
+        _check_not_half_swapped(dates, [cell for cell, found in readings.items() if "" in found], lines)
+        return dates, order
 
     @staticmethod
     def _order(readings: Mapping[str, Readings], lines: Mapping[str, int]) -> str:

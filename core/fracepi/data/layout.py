@@ -25,6 +25,8 @@ class Layout:
     dates: DateStyle
     date_column: int | None
     """None where the dates run across the header."""
+    other_dates: tuple[str, ...] = ()
+    """The columns with other dates that were passed over."""
 
 
 def find_layout(head: Sequence[Row], options: ReadOptions) -> Layout | None:
@@ -85,21 +87,28 @@ def _long(head: Sequence[Row], style: DateStyle, wanted: str | None, *, by_name:
         return None
 
     names = {column: fold(_cell(header, column)) for column, (_, header) in candidates.items()}
+    dates = {
+        column: [style.readings(_cell(cells, column)) for at, cells in head if at > line]
+        for column, (line, _) in candidates.items()
+    }
     if wanted:
-        chosen = [column for column, name in names.items() if name == fold(wanted)]
+        chosen = rivals = [column for column, name in names.items() if name == fold(wanted)]
         if not chosen:
             _check_is_a_column(wanted, head, candidates)
     else:
-        chosen = [column for column, name in names.items() if not by_name or _DATE_WORD.search(name)]
+        rivals = [column for column, name in names.items() if not by_name or _DATE_WORD.search(name)]
+        # One date all the way down is when the file was made.
+        chosen = [column for column in rivals if len({str(each) for each in dates[column] if each}) > 1] or rivals
         chosen = [column for column in chosen if names[column] in _DATE_NAMES] or chosen
     if not chosen:
         return None
     line, header = candidates[chosen[0]]
-    readings = [[style.readings(_cell(cells, column)) for at, cells in head if at > line] for column in chosen]
-    if any(other != readings[0] for other in readings[1:]):
-        choices = listed(f"date={tidy(_cell(header, column))}" for column in chosen)
-        raise AmbiguousFileError(f"Several columns hold dates. Add one of: {choices}.")
-    return Layout(line, header, style, chosen[0])
+    others = {column: tidy(_cell(header, column)) for column in rivals if dates[column] != dates[chosen[0]]}
+    if others.keys() & chosen:
+        choices = dict.fromkeys(f"date={tidy(_cell(header, column))}" for column in chosen)
+        cure = f"Add one of: {listed(choices)}" if len(choices) > 1 else "Give them different names"
+        raise AmbiguousFileError(f"Several columns hold dates. {cure}.")
+    return Layout(line, header, style, chosen[0], tuple(map(repr, others.values())))
 
 
 def _check_is_a_column(wanted: str, head: Sequence[Row], candidates: dict[int, tuple[int, list[str]]]) -> None:

@@ -82,6 +82,15 @@ def _warnings(source: Source, layout: Layout, cells: Cells) -> Iterator[ResultWa
     if cells.undated:
         message = f"Rows with numbers but no dated count were left out, on lines {listed(cells.undated)}."
         yield ResultWarning(code="rows_skipped", message=message)
+    if cells.unlabelled:
+        message = (
+            f"where dropped lines {listed(cells.unlabelled)} for a blank. If the label above is theirs, fill it in."
+        )
+        yield ResultWarning(code="rows_unlabelled", message=message)
+    if layout.other_dates:
+        used = tidy(layout.header[layout.date_column or 0])
+        message = f"Rows are dated by {used!r}, and not by {listed(layout.other_dates)}"
+        yield ResultWarning(code="date_column_assumed", message=f"{message}. To choose, add date=.")
     if cells.short:
         message = f"Lines {listed(cells.short)} have fewer cells than the header. Their last cells count as missing."
         yield ResultWarning(code="rows_short", message=message)

@@ -51,7 +51,8 @@ class Selection:
         others = [column for column in columns if column is not dated]
         days, rows = self._days_of(dated.distinct)[dated.codes], np.arange(len(self._cells.lines))
         chosen = dict(self._named_columns(others)) if self._options.column else self._numeric_columns(date_column)
-        labels = [column for column in others if column not in chosen.values()] or others
+        counted = set(chosen.values()) if self._options.column else set()
+        labels = [column for column in others if column not in counted]
         return {
             name: self._by_date(_Entries(name, days, self._values(name, column, rows, others), rows), labels)
             for name, column in chosen.items()
@@ -187,8 +188,8 @@ class Selection:
             self._warn("sum_uneven", f"Some sums have fewer than {rows_per_day.max()} rows: {self._listed(fewer)}.")
         largest, sums = np.zeros(size), np.bincount(days, values, minlength=size)
         np.maximum.at(largest, days, values)
-        telling = (np.bincount(days, values > 0, minlength=size) > 2) & (largest > 5)
-        if telling.any() and np.isclose(sums, 2 * largest, rtol=0.01)[telling].mean() > 0.8:
+        telling = (np.bincount(days, values > 0, minlength=size) > 2) & (largest > 2)
+        if telling.any() and np.isclose(sums, 2 * largest, rtol=0.05)[telling].mean() > 0.8:
             message = f"One row of {entries.name} equals the others' sum, so it seems to be counted twice. Use where."
             self._warn("sum_includes_total", message)
 
@@ -196,9 +197,9 @@ class Selection:
         rows = entries.rows[entries.days == day]
         lines = listed(dict.fromkeys(self._cells.lines[row] for row in rows), 5)
         cause = f"Lines {lines} share {self.dates[day]} but differ"
-        varying = [column for column in labels if len(set(column.codes[rows])) > 1]
+        varying = [c for c in labels if len(set(c.codes[rows])) > 1 and c.name != entries.name]
         varying.sort(key=lambda column: (self._is_numeric(column), -len(set(column.codes[rows])), len(column.distinct)))
-        if not varying or varying[0].name == entries.name:
+        if not varying:
             return AmbiguousFileError(f"{cause}, and no column tells them apart. Mend them, or add combine=sum.")
         column = varying[0]
         values = list(dict.fromkeys(tidy(column.distinct[code]) for code in column.codes[rows]))

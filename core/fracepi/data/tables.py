@@ -1,20 +1,35 @@
-"""What is done with a table once it is read: judging it, and merging it with an earlier one."""
+"""A dataset's table: taking it from an upload, judging it, and merging it with an earlier one."""
 
 from itertools import islice
 
 import numpy as np
+import orjson
+from pydantic import ValidationError
 
 from fracepi.data import anomalies
-from fracepi.data.reading import check_size
+from fracepi.data.reading import check_size, read_file
 from fracepi.data.text import fold, listed
+from fracepi.errors import UnreadableFileError
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.data import CountTable
-from fracepi.schema.dataset import Table
+from fracepi.schema.dataset import ReadOptions, Table
+from fracepi.schema.mistakes import InvalidRequestError, mistakes
 
 _MOST_WARNINGS = 200
 
 
-def from_inline(inline: CountTable) -> Table:
+def from_upload(body: bytes, options: ReadOptions) -> Table:
+    """From a published file, or from a table in JSON."""
+    if (text := body.removeprefix(b"\xef\xbb\xbf")).lstrip()[:1] not in (b"{", b"["):
+        return read_file(body, options)
+    if options != ReadOptions():
+        raise UnreadableFileError("A JSON table is taken as it is. Leave out the queries that choose from a file.")
+    try:
+        inline = CountTable.model_validate(orjson.loads(text))
+    except orjson.JSONDecodeError as error:
+        raise UnreadableFileError(f"The file starts like JSON but is not: {error}. Mend it.") from None
+    except ValidationError as error:
+        raise InvalidRequestError(mistakes(error.errors())) from None
     check_size(len(inline.dates), len(inline.columns))
     rows = sorted(range(len(inline.dates)), key=inline.dates.__getitem__)
     columns = {name: [values[row] for row in rows] for name, values in inline.columns.items()}

@@ -29,7 +29,7 @@ _DELAYED_SEIR = Model(
     fixed_denominator=True,
     orders_above_one=False,
     infectious="I",
-    r0=lambda _: None,
+    r0=lambda *_: None,
 )
 
 

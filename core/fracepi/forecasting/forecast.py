@@ -35,6 +35,11 @@ from fracepi.schema.mistakes import InvalidRequestError
 _FEWEST_WEEKS, _AMPLE_WEEKS = 3, 8
 _DELAY_SHARES = (0.75, 1.3)
 """The delay is never known well, so two forecasts are averaged, with these shares of it."""
+_SHARP_CHANGE = ResultWarning(
+    code="sharp_change",
+    message="The counts changed far faster than is usual, as in a new outbreak or a change of reporting. The forecast "
+    "still expects growth to slow, so it may fall well short of an unchecked outbreak.",
+)
 _PAST_WEEKS = LEAD_IN_WEEKS + FITTED_WEEKS
 
 
@@ -64,7 +69,7 @@ class _Recent:
         if (known := _known(self.target)) < _FEWEST_WEEKS:
             raise TooLittleDataError(
                 f"A forecast needs {_FEWEST_WEEKS} weeks of counts among the last {FITTED_WEEKS}, and the target has "
-                f"{known} up to {self.last}. Give more data."
+                f"{known} up to {self.last}. Give more data, with counts at most 15 days apart."
             )
         self.leading = self._weeks(request.leading, "leading") if request.leading else None
         if self.leading and (_known(self.leading) < _FEWEST_WEEKS or not np.nansum(self.leading.totals[-3:])):
@@ -74,6 +79,10 @@ class _Recent:
             self._warn("little_data", f"Only {known} weeks of counts are known, so much of the forecast is its prior.")
         if np.isnan(self.target.totals[-1]):
             self._warn("stale_counts", f"The target has too few counts in the week to {self.last}, so it runs blind.")
+        elif self.target.totals[-1] == 0 and np.nanmean(self.target.totals) > 50:
+            self._warn(
+                "stale_counts", f"The target has no new count in the week to {self.last}. Has reporting stopped?"
+            )
         if np.nanmean(self.target.totals[-4:] if _known(self.target, 4) else self.target.totals) < 5:
             self._warn(
                 "few_counts", "With under five counts a week, chance rules, and R is little more than its prior."
@@ -134,9 +143,12 @@ def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress
         linear = inference.fit(epidemic, recent.target, recent.leading, horizon, prior)
         belief, susceptible = inference.believe(linear, prior), epidemic.run(linear.point[np.newaxis])[2][0]
         log_r = belief.point[0][_PAST_WEEKS] + np.log(susceptible[_PAST_WEEKS - 1]), belief.point[1][_PAST_WEEKS]
-        fits.append((linear.point, belief.counts, log_r))
-    points, counts, log_rs = zip(*fits, strict=True)
-    (centres, spreads), (log_r_centre, log_r_spread) = np.mean(counts, axis=0), np.mean(log_rs, axis=0)
+        fits.append((linear.point, belief, log_r))
+    points, beliefs, log_rs = zip(*fits, strict=True)
+    (centres, spreads), (log_r_centre, log_r_spread) = (
+        np.mean([each.counts for each in beliefs], axis=0),
+        np.mean(log_rs, axis=0),
+    )
     tails = stats.t.ppf(LEVELS, prior.freedom)
     quantiles = np.maximum(np.expm1(np.minimum(centres[-horizon:, None] + spreads[-horizon:, None] * tails, 100)), 0)
 
@@ -165,10 +177,10 @@ def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress
         weeks=weeks(np.ones(horizon)),
         reproduction_number=ReproductionNumber(median=median, lower=lower, upper=upper),
         what_if=what_if,
-        history=list(_history(recent, centres)),
+        history=list(_history(recent, np.mean([each.fitted for each in beliefs], axis=0))),
         method=_method(request, has_leading=recent.leading is not None),
         data=source,
-        warnings=recent.warnings,
+        warnings=[*recent.warnings, *[_SHARP_CHANGE] * any(each.is_sharp for each in beliefs)],
     )
 
 

@@ -76,6 +76,13 @@ WITH_LEADING = Prior(
     freedom=3.4,
 )
 _PACES = (0.6, 1.0, 1.7)
+_SHARP_PACES = (4.0, 10.0)
+"""For an outbreak that is just starting or collapsing."""
+_SHARP_PENALTY = 9.0
+"""The evidence, as a logarithm, that a sharp pace needs before it weighs as much as the others."""
+_FOLLOWING = 8
+_MOST_DOUBT = 0.1
+"""The most variance that is added to an outlier."""
 _NOISES = (0.35, 1.0, 2.8)
 
 
@@ -116,17 +123,19 @@ class _Model:
         self.point_covariance = np.zeros((len(choices), weeks + 1, weeks + 1))
         self.point_covariance[:, 0, 0], self.point_covariance[:, 1:, 1:] = 25, pace * log_r
         self.cross = self.point_covariance @ linear.slopes.T
-        self.covariance = linear.slopes @ self.cross + np.diag(linear.own_variance)
-        is_target = np.arange(rows) < weeks
-        self.covariance += noise * np.diag(prior.noise**2 * is_target)
+        self.signal = linear.slopes @ self.cross
         if linear.has_leading:
-            self.covariance += leading_noise * np.diag(prior.leading_noise**2 * ~is_target)
-            self.covariance[:, :weeks, :weeks] += 4 + drift * ratio
+            self.signal[:, :weeks, :weeks] += 4 + drift * ratio
+        is_target = np.arange(rows) < weeks
+        self.covariance = self.signal + np.diag(linear.own_variance) + noise * np.diag(prior.noise**2 * is_target)
+        self.covariance += leading_noise * np.diag(prior.leading_noise**2 * ~is_target)
         self.seen: Flags = ~np.isnan(linear.observed)
         seen_covariance = self.covariance[:, self.seen][:, :, self.seen]
         self.precision, misfit = np.linalg.inv(seen_covariance), (linear.observed - self.mean)[self.seen]
         self.pull = self.precision @ misfit
         self.log_evidence = -(self.pull @ misfit + np.linalg.slogdet(seen_covariance)[1]) / 2
+        self.is_sharp = choices[:, 0] >= _SHARP_PACES[0]
+        self.log_evidence -= _SHARP_PENALTY * self.is_sharp
 
     def conditioned(self, mean: Floats, cross: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of some quantities given the counts, averaged over the choices."""
@@ -144,17 +153,21 @@ class Belief:
 
     counts: tuple[Floats, Floats]
     point: tuple[Floats, Floats]
+    fitted: Floats
+    """The model's log(count + 1), without the noise of reporting."""
+    is_sharp: bool
 
 
 def believe(linear: Linear, prior: Prior) -> Belief:
     others = [_PACES[::2], _NOISES[::2]] if linear.has_leading else [[1.0], [1.0]]
-    model = _Model(linear, prior, np.array(list(itertools.product(_PACES, _NOISES, *others))))
+    model = _Model(linear, prior, np.array(list(itertools.product(_PACES + _SHARP_PACES, _NOISES, *others))))
     weeks, latest = len(linear.point) - 1, LEAD_IN_WEEKS + FITTED_WEEKS - 1
     rows = model.covariance[:, :weeks]
     counts, count_spread = model.conditioned(model.mean[:weeks], rows, rows.diagonal(axis1=1, axis2=2))
-    width = prior.width + prior.width_by_growth * min(abs(counts[latest] - counts[latest - 2]) / 2, 1)
+    width = prior.width + prior.width_by_growth * min(abs(counts[latest] - counts[latest - 2]) / 2, 0.4)
     point = model.conditioned(model.centre, model.cross, model.point_covariance.diagonal(axis1=1, axis2=2))
-    return Belief((counts, width * count_spread), point)
+    fitted, _ = model.conditioned(model.mean[:weeks], model.signal[:, :weeks], rows.diagonal(axis1=1, axis2=2))
+    return Belief((counts, width * count_spread), point, fitted, bool(model.is_sharp[model.log_evidence.argmax()]))
 
 
 def fit(epidemic: Epidemic, target: Weeks, leading: Weeks | None, horizon: int, prior: Prior) -> Linear:
@@ -169,9 +182,9 @@ def fit(epidemic: Epidemic, target: Weeks, leading: Weeks | None, horizon: int, 
         onsets, outcomes, _ = epidemic.run(points)
         return np.log1p(np.c_[ratio * outcomes, onsets] if leading else outcomes)
 
-    first = given[-1].totals[~np.isnan(given[-1].totals)][0]
-    point, outlying = np.r_[np.log(first + 0.5), np.zeros(weeks)], np.zeros(len(observed))
-    for iteration in range(30):
+    point, outlying = np.r_[np.log(levels[-1]), np.zeros(weeks)], np.zeros(len(observed))
+    choices = np.array([(pace, noise, 1, 1) for pace, noise in itertools.product((1, *_SHARP_PACES), _NOISES[1:])])
+    for iteration in range(40):
         rows = values_at(np.vstack([point, point + 1e-6 * np.eye(len(point))]))
         if np.isnan(rows).any():
             raise FitFailedError("The epidemic model cannot follow these counts. Check the population and the periods.")
@@ -179,14 +192,17 @@ def fit(epidemic: Epidemic, target: Weeks, leading: Weeks | None, horizon: int, 
         own_variance = (expected + 0.3) / (expected + 1) ** 2 + (0.2 * filled) ** 2
         slopes = (rows[1:] - rows[0]).T / 1e-6
         linear = Linear(point, rows[0], slopes, observed, own_variance + outlying, leading is not None)
-        model = _Model(linear, prior, np.ones((1, 4)))
-        move = model.centre + model.cross[0][:, model.seen] @ model.pull[0] - point
-        if iteration > 4 and np.abs(move).max() < 2e-3:
+        model = _Model(linear, prior, choices)
+        # It first follows the counts closely. Led by the usual pace, it could take a real outbreak for outliers.
+        chosen = 2 if iteration < _FOLLOWING else int(model.log_evidence.argmax())
+        chosen = chosen if model.is_sharp[chosen] else 0
+        move = model.centre + model.cross[chosen][:, model.seen] @ model.pull[chosen] - point
+        if iteration > _FOLLOWING + 3 and np.abs(move).max() < 2e-3:
             break
-        if iteration > 1:
+        if iteration > _FOLLOWING:
             # A week that the others cannot explain counts for less, as under errors with heavy tails.
             noise = (own_variance + prior.noise**2)[model.seen]
-            errors = model.pull[0] * (noise + outlying[model.seen])
-            outlying[model.seen] = np.maximum(errors**2 - 4 * noise, 0) / 2
-        point = point + move * min(1, 0.7 / max(np.abs(move).max(), 1e-12)) * (1 if iteration < 8 else 0.5)
+            errors = model.pull[chosen] * (noise + outlying[model.seen])
+            outlying[model.seen] = np.clip((errors**2 - 4 * noise) / 2, 0, _MOST_DOUBT)
+        point = point + move * min(1, 1 / max(np.abs(move).max(), 1e-12)) * (1 if iteration < 16 else 0.5)
     return linear
