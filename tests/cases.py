@@ -5,8 +5,11 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
+from pydantic import ValidationError
 
 import fracepi
+from fracepi.schema.mistakes import mistakes
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -37,6 +40,13 @@ def sir(**changes):
 
 def codes(result):
     return {warning.code for warning in result.warnings}
+
+
+def only_mistake(kind, request):
+    with pytest.raises(ValidationError) as caught:
+        kind.model_validate(request)
+    (mistake,) = mistakes(caught.value.errors())
+    return mistake
 
 
 def message(result, code):

@@ -19,6 +19,8 @@ class Limits(BaseModel):
     max_rows: PositiveInt = 200_000
     max_pieces: PositiveInt = 500
     """Of one parameter."""
+    max_compartments: PositiveInt = 50
+    max_flows: PositiveInt = 150
     max_dates: PositiveInt = 100_000
     max_cells: PositiveInt = 10_000_000
     """Dates times columns, in a dataset."""

@@ -48,11 +48,13 @@ def check_size(scenario: Scenario, longer: str = "") -> None:
     """`longer` tells how else a run with too many steps can be had."""
     days, step, allowed = scenario.day(scenario.days), scenario.solver.step, limits.current()
     allowed.check("max_days", days, "days", "Give fewer.")
+    # The limits are for a model of the built-in size. A wider one costs more at each step and in each row.
+    width = math.ceil(len(scenario.definition.states) / 16)
     if step is not None:
         cure = f"Give a larger step, or leave it out and one is chosen.{longer}"
-        allowed.check("max_steps", days / step, "steps in a run", cure)
+        allowed.check("max_steps", width * days / step, "steps in a run", cure)
     cure = "Give a larger output_step; peaks come from the solver's own grid whatever it is."
-    allowed.check("max_rows", days / scenario.output_step + 1, "rows", cure)
+    allowed.check("max_rows", width * (days / scenario.output_step + 1), "rows", cure)
 
 
 def output_times(days: float, output_step: float) -> Floats:

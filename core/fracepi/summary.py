@@ -25,26 +25,25 @@ def summarise(system: System, numbers: Floats, solution: Solution, days: float, 
         t = round(float(solution.marks[name][marks.HIGH_TIME]), 10)
         return Peak(t=t, date=nearest_date(t, start_date), value=solution.marks[name][marks.HIGH])
 
-    end = round(float(solution.marks[model.infectious][marks.END_TIME]), 10)
-    has_ended = (
-        math.isfinite(end)
-        and solution.marks[model.infectious][marks.HIGH] >= 1
-        and not _still_rising(solution, model.infectious, days)
-    )
+    end, name = None, model.infectious
+    if (
+        name
+        and solution.marks[name][marks.HIGH] >= 1
+        and math.isfinite(t := float(solution.marks[name][marks.END_TIME]))
+    ):
+        end = Moment(t=round(t, 10), date=nearest_date(t, start_date))
+    figures = {day: system.piece_figures(numbers, day) for day in system.change_days(numbers, days)}
     return Summary(
-        pieces=[
-            PieceSummary(start=start, r0=model.r0(rates), ifr_percent=model.ifr_percent(rates))
-            for start, rates in ((day, system.rates_on(numbers, day)) for day in system.change_days(numbers, days))
-        ],
+        pieces=[PieceSummary(start=day, r0=r0, ifr_percent=ifr) for day, (r0, ifr) in figures.items()],
         peaks={name: peak(name) for name in model.peaks},
-        end=Moment(t=end, date=nearest_date(end, start_date)) if has_ended else None,
+        end=end,
         toll={name: solution.series[name][-1] for name in model.tolls},
     )
 
 
 def warnings(system: System, numbers: Floats, solution: Solution, days: float, solver: Solver) -> list[ResultWarning]:
     found = [*_about_the_model(system, numbers, solution)]
-    if rising := [name for name in system.model.peaks if _still_rising(solution, name, days)]:
+    if rising := [name for name in system.model.watched_peaks if _still_rising(solution, name, days)]:
         message = (
             f"The maximum of {' and of '.join(rising)} is on the last day, {days:g}, so the real peak may be later "
             "and higher. Give more days."
@@ -80,11 +79,14 @@ def _about_the_model(system: System, numbers: Floats, solution: Solution) -> Ite
                 "order 1 the equations allow that; it is no solver error. integrated_deaths never falls.",
             )
     people = np.sum([solution.series[name] for name in model.members], axis=0) / system.population
+    for name, sign in model.crossings.items():
+        people = people + sign * (solution.series[name] - solution.series[name][0]) / system.population
     furthest = people[np.abs(people - 1).argmax()]
-    if abs(furthest - 1) > 1e-6:
+    if len(set(orders)) > 1 and abs(furthest - 1) > 1e-6:
         yield ResultWarning(
             code="population_not_conserved",
-            message=f"{' + '.join(model.members)} reaches {furthest:.7g} times the population. Compartments with "
+            message=f"{' + '.join(model.members)}{', net of flows in and out,' * bool(model.crossings)} "
+            f"reaches {furthest:.7g} times the population. Compartments with "
             "unequal orders do not balance; give them one order if they must.",
         )
     for name in model.compartments:

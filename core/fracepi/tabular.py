@@ -1,4 +1,4 @@
-"""Results as CSV. Each function takes a result as parsed JSON, which is how the store holds it."""
+"""Results as tables, for CSV and pandas. Each function takes a result as parsed JSON, as the store holds it."""
 
 import csv
 import io
@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 Parsed = Mapping[str, Any]
+Rows = tuple[list[str], Iterable[Sequence[object]]]
+"""A header, and the rows under it."""
+
+_DATES = ("date", "reference_date", "target_end_date")
 
 
 def _cell(value: object) -> object:
@@ -26,30 +30,30 @@ def _text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def simulation(result: Parsed) -> str:
+def simulation(result: Parsed) -> Rows:
     columns = {"t": result["t"]} | ({"date": result["dates"]} if result["dates"] else {}) | result["series"]
-    return _text(list(columns), zip(*columns.values(), strict=True))
+    return (list(columns), zip(*columns.values(), strict=True))
 
 
-def calibration(result: Parsed) -> str:
+def calibration(result: Parsed) -> Rows:
     rows = (
         (date, fit["series"], observed, model)
         for fit in result["fit"]
         for date, observed, model in zip(fit["dates"], fit["observed"], fit["model"], strict=True)
     )
-    return _text(["date", "series", "observed", "model"], rows)
+    return (["date", "series", "observed", "model"], rows)
 
 
-def validation(result: Parsed) -> str:
+def validation(result: Parsed) -> Rows:
     rows = (
         (str(each["order"]), series, error, each["largest_error"][series])
         for each in result["comparisons"]
         for series, error in each["mean_squared_relative_error"].items()
     )
-    return _text(["order", "series", "mean_squared_relative_error", "largest_error"], rows)
+    return (["order", "series", "mean_squared_relative_error", "largest_error"], rows)
 
 
-def forecast(result: Parsed) -> str:
+def forecast(result: Parsed) -> Rows:
     """In the hubverse model-output layout."""
     target, what_if = result["target_name"], result["what_if"]
     named = [(target, result["weeks"]), *([(f"{target} what-if", what_if["weeks"])] if what_if else [])]
@@ -69,15 +73,31 @@ def forecast(result: Parsed) -> str:
         for level, value in zip(result["levels"], week["quantiles"], strict=True)
     )
     header = "reference_date target horizon location target_end_date output_type output_type_id value"
-    return _text(header.split(), rows)
+    return (header.split(), rows)
 
 
-def backtest(result: Parsed) -> str:
-    return _text(list(result["overall"]), (list(score.values()) for score in (*result["horizons"], result["overall"])))
+def backtest(result: Parsed) -> Rows:
+    return (list(result["overall"]), (list(score.values()) for score in (*result["horizons"], result["overall"])))
 
 
-def dataset(result: Parsed) -> str:
-    return _text(["date", *result["columns"]], zip(result["dates"], *result["columns"].values(), strict=True))
+def dataset(result: Parsed) -> Rows:
+    return (["date", *result["columns"]], zip(result["dates"], *result["columns"].values(), strict=True))
 
 
-Writer = Callable[[Parsed], str]
+_TABLES: dict[str, Callable[[Parsed], Rows]] = {
+    each.__name__: each for each in (simulation, calibration, validation, forecast, backtest, dataset)
+}
+
+
+def as_csv(kind: str, result: Parsed) -> str:
+    return _text(*_TABLES[kind](result))
+
+
+def as_frame(kind: str, result: Parsed) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("A data frame needs pandas. Install it with `pip install pandas`.") from None
+    header, rows = _TABLES[kind](result)
+    frame = pandas.DataFrame(list(rows), columns=header)
+    return frame.assign(**{name: pandas.to_datetime(frame[name]) for name in _DATES if header.count(name) == 1})

@@ -25,7 +25,7 @@ CHAIN = Model(
     fixed_denominator=False,
     orders_above_one=True,
     infectious="I0",
-    r0=lambda _: None,
+    r0=lambda *_: None,
 )
 
 

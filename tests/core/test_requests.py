@@ -3,18 +3,9 @@
 import math
 
 import pytest
-from pydantic import ValidationError
 
 from fracepi import CalibrationRequest, Scenario
-from fracepi.schema.mistakes import mistakes
-from tests.cases import date, outbreak, pieces, sir, with_parameters
-
-
-def only_mistake(kind, request):
-    with pytest.raises(ValidationError) as caught:
-        kind.model_validate(request)
-    (mistake,) = mistakes(caught.value.errors())
-    return mistake
+from tests.cases import date, only_mistake, outbreak, pieces, sir, with_parameters
 
 
 @pytest.mark.parametrize(

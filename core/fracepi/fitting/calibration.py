@@ -105,4 +105,12 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
 
 def _fit(given: counts.Counts, model: Floats) -> Fit:
     rmse = np.sqrt(np.mean(np.square(model - given.values)))
-    return Fit(series=given.series, dates=given.dates, observed=given.values, model=model, rmse=rmse)
+    return Fit(
+        series=given.series,
+        column=given.column,
+        kind=given.kind,
+        dates=given.dates,
+        observed=given.values,
+        model=model,
+        rmse=rmse,
+    )

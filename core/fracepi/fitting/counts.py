@@ -22,6 +22,7 @@ class Counts:
 
     series: str
     kind: str
+    column: str
     dates: list[dt.date]
     t: Floats
     since: Floats | None
@@ -107,8 +108,10 @@ def column_counts(
         since = t - (observation.period_days or _spacing(t, t[~missing], path))
     elif observation.period_days is not None:
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
-    counts = Counts(series, observation.kind, dates, t, since, values).without(missing)
-    oddities = anomalies.about(" and ".join(observation.weights), counts.dates, counts.values, observation.kind)
+    counts = Counts(series, observation.kind, " and ".join(observation.weights), dates, t, since, values).without(
+        missing
+    )
+    oddities = anomalies.about(counts.column, counts.dates, counts.values, observation.kind)
     counts = _adjusted(replace(counts, warnings=tuple(oddities)), data)
     return counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
 
@@ -169,7 +172,7 @@ def _scored(counts: Counts, loss: str) -> Counts:
 
 def _check_series(model: Model, observation: Observation, path: tuple[str, int]) -> None:
     if observation.series not in model.series:
-        raise FieldError([*path, "series"], unknown(f"{model.name} series", observation.series, model.series))
+        raise FieldError([*path, "series"], unknown("series", observation.series, model.series))
     passed_on = {flow.source for flow in model.flows if flow.target}
     totals = [name for name in model.states if name not in passed_on]
     if observation.kind != "level" and observation.series not in totals:

@@ -83,8 +83,8 @@ def _bands(
     openers = {at_best[slot]: slot for name, slot in system.slots.items() if name.endswith(".from")}
     pieces = []
     for start in system.change_days(at_best, days):
-        rates = [system.rates_on(each, each[openers[start]]) for each in numbers[stable]]
-        r0, ifr = (_quantiles([figure(each) for each in rates]) for figure in (model.r0, model.ifr_percent))
+        figures = [system.piece_figures(each, each[openers[start]]) for each in numbers[stable]]
+        r0, ifr = (_quantiles(list(column)) for column in zip(*figures, strict=True))
         pieces.append(PieceBand(start=start, r0=r0, ifr_percent=ifr))
     return Bands(
         draws=int(stable.sum()),

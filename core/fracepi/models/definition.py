@@ -13,6 +13,7 @@ class Rate:
     name: str
     period: str | None = None
     default: float | None = None
+    meaning: str = ""
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -60,12 +61,18 @@ class Model:
     fixed_denominator: bool
     """N is the population as given, not the sum of the compartments."""
     orders_above_one: bool
-    infectious: str
+    infectious: str | None
     """The compartment whose peak and end describe the epidemic."""
-    r0: Callable[[RateValues], float | None]
+    r0: Callable[[RateValues, RateValues], float | None]
+    """Takes the rates, and each compartment's initial share of the population."""
     ifr_percent: Callable[[RateValues], float | None] = lambda _: None
     dead: str | None = None
     """The counter of those who have left the population."""
+    more_peaks: tuple[str, ...] = ()
+    """Reported too, but no warning is given if they are still rising."""
+    crossings: Mapping[str, int] = field(default_factory=dict)
+    """The counters of flows out of the population (1) and into it (-1), where `dead` does not already balance them."""
+    description: str = ""
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -78,7 +85,13 @@ class Model:
 
     @property
     def peaks(self) -> tuple[str, ...]:
-        return (self.infectious, *(counter.per_day for counter in self.counters if counter.per_day))
+        named = (self.infectious, *self.more_peaks, *(counter.per_day for counter in self.counters))
+        return tuple(dict.fromkeys(filter(None, named)))
+
+    @property
+    def watched_peaks(self) -> tuple[str, ...]:
+        """Those that a run should reach. In a user's model, many series only ever rise."""
+        return tuple(filter(None, [self.infectious])) if self.more_peaks else self.peaks
 
     @property
     def tolls(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from fracepi.models.definition import Counter, Flow, Model, Rate, RateValues, ra
 _COMPARTMENTS = ("S", "E", "I", "R")
 
 
-def _r0(rates: RateValues) -> float | None:
+def _r0(rates: RateValues, _shares: RateValues) -> float | None:
     leaving_e = rates["epsilon"] + rates["mu"]
     leaving_i = rates["gamma"] + rates["alpha"] + rates["mu"]
     return ratio(rates["beta"] * rates["epsilon"], leaving_e * leaving_i)
@@ -19,11 +19,11 @@ SEIR = Model(
     name="seir",
     compartments=_COMPARTMENTS,
     rates=(
-        Rate("beta"),
-        Rate("epsilon", period="incubation_days"),
-        Rate("gamma", period="infectious_days"),
-        Rate("alpha", default=0.0),
-        Rate("mu", default=0.0),
+        Rate("beta", meaning="Infections by one infectious person among susceptibles"),
+        Rate("epsilon", period="incubation_days", meaning="The rate at which the exposed become infectious"),
+        Rate("gamma", period="infectious_days", meaning="The rate at which the infectious recover"),
+        Rate("alpha", default=0.0, meaning="The rate at which the infectious die of the disease"),
+        Rate("mu", default=0.0, meaning="The birth rate, which equals the natural death rate"),
     ),
     flows=(
         Flow("infection", "S", "E", "beta", contact_with={"I": 1.0}),
@@ -46,4 +46,5 @@ SEIR = Model(
     r0=_r0,
     ifr_percent=_ifr_percent,
     dead="D",
+    description="Santos et al. (2021). One order in (0, 1], to which every rate is raised.",
 )

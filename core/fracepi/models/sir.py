@@ -5,7 +5,10 @@ from fracepi.models.definition import Counter, Flow, Model, Rate, ratio
 SIR = Model(
     name="sir",
     compartments=("S", "I", "R"),
-    rates=(Rate("beta"), Rate("gamma", period="infectious_days")),
+    rates=(
+        Rate("beta", meaning="Infections by one infectious person among susceptibles"),
+        Rate("gamma", period="infectious_days", meaning="The rate at which the infectious recover or die"),
+    ),
     flows=(
         Flow("infection", "S", "I", "beta", contact_with={"I": 1.0}),
         Flow("recovery", "I", "R", "gamma"),
@@ -15,5 +18,6 @@ SIR = Model(
     fixed_denominator=True,
     orders_above_one=True,
     infectious="I",
-    r0=lambda rates: ratio(rates["beta"], rates["gamma"]),
+    description="Quintero et al. (2024). An order in (0, 2) for each compartment, and rates as given.",
+    r0=lambda rates, _: ratio(rates["beta"], rates["gamma"]),
 )

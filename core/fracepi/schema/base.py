@@ -21,6 +21,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from fracepi import tabular
 from fracepi.arrays import Floats
 
 _LARGEST = 1e15
@@ -40,6 +41,12 @@ class Result(BaseModel):
         use_attribute_docstrings=True,
         json_schema_serialization_defaults_required=True,
     )
+
+
+class TabularResult(Result):
+    def to_frame(self) -> Any:
+        """As a pandas frame, with the columns of its CSV."""
+        return tabular.as_frame(type(self).__name__.lower(), self.model_dump(mode="json"))
 
 
 class ResultWarning(Result):

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from fracepi import limits
 from fracepi.fitting import counts, variables
-from fracepi.schema.base import Array, Day, FieldError, Positive, Request, Result, ResultWarning, Seed
+from fracepi.schema.base import Array, Day, FieldError, Positive, Request, Result, ResultWarning, Seed, TabularResult
 from fracepi.schema.data import Data, DataSource, InlineData, Observation, inline
 from fracepi.schema.posterior import Posterior
 from fracepi.schema.scenario import OpenScenario, Scenario
@@ -95,6 +95,8 @@ class Fit(Result):
     """One observation's counts, after `exclude` and `spread`, beside the model times the reporting fraction."""
 
     series: str
+    column: str
+    kind: str
     dates: list[dt.date]
     observed: Array
     model: Array
@@ -110,7 +112,7 @@ class SearchReport(Result):
     """Those among them at which the solver failed, and which counted as bad points."""
 
 
-class Calibration(Fitted):
+class Calibration(Fitted, TabularResult):
     scenario: Scenario
     """The fitted scenario, which a simulation takes as it is."""
     data: DataSource | None

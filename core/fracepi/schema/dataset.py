@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from fracepi.schema.base import Request, Result, ResultWarning
+from fracepi.schema.base import Request, Result, ResultWarning, TabularResult
 
 
 class ReadOptions(Request):
@@ -51,7 +51,7 @@ class Table(Result):
     """Of the latest upload. Null if that was JSON."""
 
 
-class Dataset(Table):
+class Dataset(Table, TabularResult):
     name: str
     version: int | None
     """Null in a dry run."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fracepi.schema.base import Amount, Array, Date, Day, Positive, Request, Result, ResultWarning, Seed
+from fracepi.schema.base import Amount, Array, Date, Day, Positive, Request, Result, ResultWarning, Seed, TabularResult
 from fracepi.schema.data import ColumnUse, Data, DataSource, InlineData
 
 LEVELS = [0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99]
@@ -109,7 +109,7 @@ class WhatIfForecast(Result):
     weeks: list[Week]
 
 
-class Forecast(Result):
+class Forecast(TabularResult):
     reference_date: dt.date
     """The last date of the data."""
     location: str
@@ -148,7 +148,7 @@ class Origin(Result):
     """For each week, as reported."""
 
 
-class Backtest(Result):
+class Backtest(TabularResult):
     overall: Score
     horizons: list[Score]
     levels: list[float]

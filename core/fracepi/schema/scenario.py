@@ -24,6 +24,7 @@ from fracepi.schema.base import (
     other_if,
     unknown,
 )
+from fracepi.schema.own_model import OwnModel
 
 SHORTEST_TIME = 1e-6
 
@@ -60,7 +61,8 @@ class Solver(Request):
 class OpenScenario(Request):
     """A scenario that may leave `days` open, as the first guess of a calibration does."""
 
-    model: Literal["seir", "sir"]
+    model: Annotated[Annotated[Literal["seir", "sir"], USUAL] | Annotated[OwnModel, OTHER], other_if(dict, OwnModel)]
+    """A built-in model's name, or compartments and flows of your own."""
     population: Annotated[Positive, Field(ge=1e-6)]
     start_date: Date | None = None
     """The date of day 0."""
@@ -82,7 +84,7 @@ class OpenScenario(Request):
 
     @property
     def definition(self) -> Model:
-        return MODELS[self.model]
+        return MODELS[self.model] if isinstance(self.model, str) else self.model.definition
 
     @property
     def initial_values(self) -> dict[str, float]:
@@ -136,8 +138,12 @@ class OpenScenario(Request):
         if not isinstance(self.order, dict):
             _check_one_order(model, self.order, ["order"])
             return
-        if model.raised_rates:
+        if model.raised_rates and isinstance(self.model, str):
             raise FieldError(["order"], f"{model.name} has one order for all compartments. Give a single number.")
+        if model.raised_rates and len(set(self.order.values())) > 1:
+            raise FieldError(
+                ["order"], 'Rates cannot be raised to unequal orders. Set the model\'s rates to "as_given".'
+            )
         for name, order in self.order.items():
             if name not in model.compartments:
                 raise FieldError(["order", name], unknown("compartment", name, model.compartments))
@@ -150,7 +156,7 @@ class OpenScenario(Request):
         known = [name for rate in rates for name in rate.spellings]
         for name in self.parameters:
             if name not in known:
-                raise FieldError(["parameters", name], unknown(f"{self.model} parameter", name, known))
+                raise FieldError(["parameters", name], unknown("parameter", name, known))
         for rate in rates:
             given = [name for name in rate.spellings if name in self.parameters]
             if len(given) > 1:
@@ -158,7 +164,8 @@ class OpenScenario(Request):
             if given:
                 self._check_pieces(given[0], is_period=given[0] == rate.period)
             elif rate.default is None:
-                raise FieldError(["parameters"], f"{self.model} needs {' or '.join(rate.spellings)}. Add it.")
+                flow = next(flow.name for flow in self.definition.flows if flow.rate == rate.name)
+                raise FieldError(["parameters"], f"The flow {flow!r} needs {' or '.join(rate.spellings)}. Add it.")
             else:
                 self.parameters[rate.name] = rate.default
 

@@ -4,7 +4,7 @@ import datetime as dt
 
 from pydantic import Field
 
-from fracepi.schema.base import Array, Result, ResultWarning
+from fracepi.schema.base import Array, Result, ResultWarning, TabularResult
 from fracepi.schema.scenario import Scenario, SolverMethod
 
 
@@ -49,7 +49,7 @@ class SolverReport(Result):
     """The largest error in any series, as a share of that series' peak, estimated from runs at other steps."""
 
 
-class Simulation(Result):
+class Simulation(TabularResult):
     scenario: Scenario
     """The request, with every default filled in."""
     t: Array

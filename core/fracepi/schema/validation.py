@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from fracepi import limits
-from fracepi.schema.base import Array, FieldError, Positive, Request, Result, ResultWarning
+from fracepi.schema.base import Array, FieldError, Positive, Request, Result, ResultWarning, TabularResult
 from fracepi.schema.scenario import Order, Scenario
 
 
@@ -53,7 +53,7 @@ class Comparison(Result):
     """By scheme and series: the values at `t`."""
 
 
-class Validation(Result):
+class Validation(TabularResult):
     passed: bool
     """Every order is stable, and every difference is within the tolerance."""
     scenario: Scenario

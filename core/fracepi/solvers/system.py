@@ -105,6 +105,12 @@ class System:
             rates[rate.name] = values[bisect.bisect(starts, day, *own) - 1] ** (-power if is_period else power)
         return rates
 
+    def piece_figures(self, numbers: Floats, day: float) -> tuple[float | None, float | None]:
+        """R₀ and the infection fatality rate, at the rates of that day."""
+        rates, initial = self.rates_on(numbers, day), numbers[self._layout.initial] / self.population
+        shares = dict(zip(self.model.compartments, initial.tolist(), strict=False))
+        return self.model.r0(rates, shares), self.model.ifr_percent(rates)
+
     def are_possible(self, sets: Floats) -> Flags:
         """False for a set that no scenario could hold: pieces out of order, or more people than the population."""
         layout = self._layout

@@ -1,0 +1,97 @@
+"""The plots and tables of simulations and validations."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from fracepi.reports import words
+from fracepi.reports.parts import Part, Picture, Table
+from fracepi.reports.plot import BLUE, ORANGE, Plot, plotting
+from fracepi.reports.words import number
+from fracepi.schema.scenario import Scenario
+from fracepi.tabular import Parsed
+
+View = Literal["time", "phase"]
+
+
+def _main_series(scenario: Parsed) -> tuple[str, str]:
+    """The susceptible compartment and the infectious one."""
+    model = Scenario.model_validate(scenario).definition
+    return model.compartments[0], model.infectious or model.compartments[-1]
+
+
+def change_days(summary: Parsed) -> list[float]:
+    return [piece["from"] for piece in summary["pieces"][1:]]
+
+
+def simulation_plot(result: Parsed, view: View, image_format: str = "svg") -> Plot:
+    scenario, series = result["scenario"], result["series"]
+    if view == "phase":
+        x, y = _main_series(scenario)
+        with plotting(f"{y} (people)", x_label=f"{x} (people)", image_format=image_format) as plot:
+            plot.axes.plot(series[x], series[y])
+            plot.axes.plot(series[x][0], series[y][0], "o", color=BLUE, label="First day")
+            plot.axes.plot(series[x][-1], series[y][-1], "s", color=ORANGE, label="Last day")
+        return plot
+    with plotting("People", start_date=scenario["start_date"], image_format=image_format) as plot:
+        for name in Scenario.model_validate(scenario).definition.members:
+            # A label that starts with an underscore would be left out of the legend.
+            plot.axes.plot(plot.time(result["t"]), series[name], label=f" {name}")
+        plot.marks(change_days(result["summary"]), "Change day")
+    return plot
+
+
+def summary_tables(summary: Parsed) -> Iterator[Table]:
+    stretches = [(number(p["from"]), number(p["r0"]), number(p["ifr_percent"])) for p in summary["pieces"]]
+    yield Table("Between changes of any rate", ["From day", "R₀", "Infection fatality rate (%)"], stretches)
+    peaks = [(name, words.when(peak), number(peak["value"])) for name, peak in summary["peaks"].items()]
+    yield Table("Highest values", ["Series", "When", "Value"], peaks)
+
+
+def simulation(result: Parsed) -> Iterator[Part]:
+    yield Picture("The compartments over time", simulation_plot(result, "time"))
+    for name in list(result["summary"]["peaks"])[:6]:
+        with plotting(
+            "People a day" if name.endswith("_per_day") else "People", start_date=result["scenario"]["start_date"]
+        ) as plot:
+            plot.axes.plot(plot.time(result["t"]), result["series"][name])
+        yield Picture(f"{name} alone", plot)
+    yield Picture("The phase diagram", simulation_plot(result, "phase"))
+    yield from summary_tables(result["summary"])
+
+
+def validation(result: Parsed) -> Iterator[Part]:
+    name, start_date, rows = _main_series(result["scenario"])[1], result["scenario"]["start_date"], []
+    for each in result["comparisons"]:
+        order, curves = words.order(each["order"]), each["curves"]
+        if not curves:
+            rows.append([order, "unstable", "", "", "", ""])
+            continue
+        with plotting(f"{name} (people)", start_date=start_date) as plot:
+            for scheme, series in curves.items():
+                plot.axes.plot(plot.time(result["t"]), series[name], label=scheme.upper())
+        yield Picture(f"Both schemes at order {order}", plot)
+        with plotting("GMMP minus ABM (people)", start_date=start_date) as plot:
+            plot.axes.plot(plot.time(result["t"]), np.subtract(curves["gmmp"][name], curves["abm"][name]))
+        yield Picture(f"Their difference in {name} at order {order}", plot)
+        rates = [f"{number(c['observed'])} ({number(c['expected'])})" for c in each["convergence"].values()]
+        scipy = f"{max(each['against_scipy']['abm'].values()):.1e}" if each["against_scipy"] else ""
+        rows.append(
+            [
+                order,
+                "passed" if each["passed"] else "FAILED",
+                f"{max(each['largest_error'].values()):.2%}",
+                *rates,
+                scipy,
+            ]
+        )
+    header = [
+        "Order",
+        "Verdict",
+        "Largest difference",
+        "ABM's order (expected)",
+        "GMMP's order (expected)",
+        "ABM against SciPy",
+    ]
+    yield Table("Over all series, as shares of their peaks", header, rows)
