@@ -4,6 +4,7 @@ WORKDIR /source
 COPY pyproject.toml requirements.txt README.md LICENSE ./
 COPY core core
 COPY worker worker
+COPY client client
 COPY service service
 COPY examples examples
 RUN python -m venv /opt/fracepi

@@ -18,7 +18,7 @@ from fracepi_service.context import Context
 from fracepi_service.keys import Keys
 from fracepi_service.metrics import JobMetrics, Metrics
 from fracepi_service.problems import answer_errors_as_problems
-from fracepi_service.routes import datasets, health, jobs, schedules, work
+from fracepi_service.routes import datasets, health, jobs, models, schedules, work
 from fracepi_service.settings import Settings
 from fracepi_service.tracking import Tracking
 from fracepi_worker.queue import Queue
@@ -64,7 +64,7 @@ def _create_app(settings: Settings, redis_url: str, is_stopping: Callable[[], bo
     answer_errors_as_problems(app)
     app.add_middleware(Access, settings=settings, keys=Keys(settings))
     app.add_middleware(Tracking, metrics=metrics)
-    for routes in (work, jobs, datasets, schedules, health):
+    for routes in (work, jobs, datasets, schedules, models, health):
         app.include_router(routes.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     spec.complete(app.openapi())

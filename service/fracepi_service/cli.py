@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fracepi_service.work_commands import COMMANDS
+
 if TYPE_CHECKING:
     from fracepi_service.settings import Settings
 
@@ -63,10 +65,10 @@ def _redis_url(settings: "Settings") -> str:
     return url
 
 
-@click.group()
+@click.group(commands=COMMANDS)
 @click.version_option(package_name="fracepi")
 def main() -> None:
-    """Simulate fractional-order epidemic models over HTTP, and fit them to reported counts."""
+    """Simulate fractional-order epidemic models over HTTP or here, fit them to reported counts, and forecast."""
 
 
 @main.command()

@@ -26,6 +26,8 @@ class Context:
     """The kernel is loaded."""
     solver_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4 * (os.cpu_count() or 1)))
     """Apart from the other routes' threads, so that neither a slow store nor many simulations starve the other."""
+    report_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
+    """Plots are drawn one at a time anyway."""
     uploads: Uploads = field(default_factory=Uploads)
     _locks: WeakValueDictionary[tuple[str, ...], Lock] = field(default_factory=WeakValueDictionary)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fracepi.schema.data import CountTable
+from fracepi_service import examples
 from fracepi_service.access import OPEN_PATHS
 from fracepi_service.problems import Problem, documented
 
@@ -17,6 +18,9 @@ def complete(spec: dict[str, Any]) -> None:
     spec["components"]["securitySchemes"] = {"apiKey": scheme}
     for path, operations in spec["paths"].items():
         for operation in operations.values():
+            # FastAPI would drop every null from an example, and a flow's "to": null has a meaning.
+            if "requestBody" in operation and (found := examples.of(path.split("/")[2])):
+                operation["requestBody"]["content"]["application/json"]["examples"] = found
             refusals = documented(403) if path in OPEN_PATHS else documented(401, 403)
             responses = operation["responses"] | {str(status): each for status, each in refusals.items()}
             operation["responses"] = dict(sorted(responses.items()))

@@ -5,18 +5,13 @@ import resource
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
-import orjson
 from anyio import BrokenWorkerProcess, CapacityLimiter, to_process, to_thread
-from pydantic import ValidationError
 
 from fracepi import limits
 from fracepi.data import tables
-from fracepi.data.reading import read_file
 from fracepi.data.sources import is_workbook
-from fracepi.errors import TooLargeError, UnreadableFileError
-from fracepi.schema.data import CountTable
+from fracepi.errors import TooLargeError
 from fracepi.schema.dataset import ReadOptions
-from fracepi.schema.mistakes import InvalidRequestError, mistakes
 from fracepi_worker.store.datasets import Packed
 
 Arguments = TypeVarTuple("Arguments")
@@ -28,17 +23,7 @@ _MOST_MEMORY = 6 * 2**30
 
 
 def _read(body: bytes, options: ReadOptions, judge: bool) -> Packed:
-    if (text := body.removeprefix(b"\xef\xbb\xbf")).lstrip()[:1] in (b"{", b"["):
-        if options != ReadOptions():
-            raise UnreadableFileError("A JSON body is stored as it is. Leave out the queries that choose from a file.")
-        try:
-            table = tables.from_inline(CountTable.model_validate(orjson.loads(text)))
-        except orjson.JSONDecodeError as error:
-            raise UnreadableFileError(f"The body starts like JSON but is not: {error}. Mend it.") from None
-        except ValidationError as error:
-            raise InvalidRequestError(mistakes(error.errors())) from None
-    else:
-        table = read_file(body, options)
+    table = tables.from_upload(body, options)
     return Packed.of(tables.judged(table) if judge else table)
 
 

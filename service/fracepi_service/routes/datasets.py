@@ -7,7 +7,6 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from fracepi import csv_out
 from fracepi.schema import base
 from fracepi.schema.dataset import Dataset, ReadOptions
 from fracepi_service.bodies import ALSO_CSV, json_response, negotiated, read_body
@@ -107,7 +106,7 @@ def get_dataset(
     """A dataset's counts, oldest first, with the warnings about them."""
     if not (found := shared.queue.datasets.read(owner, name, query.version)):
         raise _not_found()
-    return negotiated(request, _as_dataset(name, *found), csv_out.dataset)
+    return negotiated(request, "dataset", _as_dataset(name, *found))
 
 
 @router.get("")

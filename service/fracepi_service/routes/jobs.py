@@ -3,13 +3,15 @@
 from typing import Annotated
 from urllib.parse import urlencode
 
+import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import HTMLResponse
 from pydantic import Field
 
 from fracepi import Backtest, Calibration, Forecast, Simulation, Validation
 from fracepi.schema import base
-from fracepi_service.bodies import ALSO_CSV, negotiated
+from fracepi_service.bodies import ALSO_PLOTS, View, negotiated
 from fracepi_service.context import Owner, Shared
 from fracepi_service.jobs_desk import Desk, found
 from fracepi_service.problems import ProblemError, documented
@@ -53,15 +55,35 @@ async def get_job(id: JobId, desk: Desk) -> Job:
 @router.get(
     "/{id}/result",
     response_model=Calibration | Validation | Forecast | Backtest | Simulation,
-    responses=documented(404, 409) | ALSO_CSV,
+    responses=documented(404, 409) | ALSO_PLOTS,
 )
-async def get_result(id: JobId, request: Request, desk: Desk, owner: Owner, shared: Shared) -> Response:
+async def get_result(
+    id: JobId, request: Request, desk: Desk, owner: Owner, shared: Shared, plot: View = "time"
+) -> Response:
     """The result of a job that has succeeded."""
+    return await to_thread.run_sync(negotiated, request, *await _result(id, desk, owner, shared), plot)
+
+
+@router.get("/{id}/report", response_class=HTMLResponse, responses=documented(404, 409))
+async def get_report(id: JobId, desk: Desk, owner: Owner, shared: Shared) -> Response:
+    """The result as one page that needs nothing else: findings, warnings, plots and tables."""
+    kind, result = await _result(id, desk, owner, shared)
+
+    def render() -> Response:
+        from fracepi.reports.page import page
+
+        return HTMLResponse(page(kind, orjson.loads(result)))
+
+    return await to_thread.run_sync(render, limiter=shared.report_threads)
+
+
+async def _result(id: str, desk: Desk, owner: str, shared: Shared) -> tuple[str, bytes]:
+    """The job's kind, and its result as JSON."""
     await desk.job(id)
     job, result = await to_thread.run_sync(shared.queue.jobs.result, owner, id)
     job = found(job)
     if result is not None:
-        return await to_thread.run_sync(negotiated, request, result, KINDS[job.kind].as_csv)
+        return job.kind, result
     if job.status == "cancelled":
         reason = job.error.detail if job.error else "Submit it again."
         raise ProblemError(409, "job_cancelled", f"The job was cancelled, so it has no result. {reason}")

@@ -3,10 +3,9 @@
 from typing import Annotated
 
 from anyio import to_thread
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from fracepi.schema.base import Result
-from fracepi_service import examples
 from fracepi_service.bodies import JsonRoute, json_response
 from fracepi_service.context import Context, Owner, Shared
 from fracepi_service.jobs_desk import SUBMISSION_RESPONSES, Desk
@@ -48,7 +47,7 @@ def _schedule(context: Context, owner: str, name: str) -> Schedule:
 )
 def put_schedule(
     name: Name,
-    definition: Annotated[ScheduleRequest, Body(openapi_examples=examples.of("schedules"))],
+    definition: ScheduleRequest,
     owner: Owner,
     shared: Shared,
 ) -> Response:

@@ -1,0 +1,155 @@
+"""The client."""
+
+import time
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+import orjson
+from pydantic import BaseModel
+
+from fracepi import (
+    Backtest,
+    BacktestRequest,
+    Calibration,
+    CalibrationRequest,
+    Forecast,
+    ForecastRequest,
+    Scenario,
+    Simulation,
+    Validation,
+    ValidationRequest,
+)
+from fracepi.progress import Progress
+from fracepi.schema.base import to_json
+from fracepi.schema.dataset import Dataset
+from fracepi_client.errors import ServiceError
+from fracepi_worker.job import Job
+
+Outcome = TypeVar("Outcome", bound=BaseModel)
+Fields = Mapping[str, Any]
+
+_WORTH_RETRYING = (429, 502, 503, 504)
+_LONGEST_PAUSE = 30
+
+
+class Client:
+    """A request that meets a broken connection or a busy service is sent again, for up to `retry_seconds`.
+
+    Each submission carries an idempotency key, so it makes one job however often it is sent.
+    """
+
+    def __init__(
+        self, url: str = "http://127.0.0.1:8000", *, api_key: str | None = None, retry_seconds: float = 120
+    ) -> None:
+        headers = {"Authorization": f"Bearer {api_key.strip()}"} if api_key else {}
+        self._http = httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(300, connect=10))
+        self._retry_seconds = retry_seconds
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def simulate(self, scenario: Scenario | Fields) -> Simulation:
+        response = self._send("POST", "/v1/simulations", content=_body(scenario), headers=_JSON)
+        return Simulation.model_validate_json(response.content)
+
+    def calibrate(self, request: CalibrationRequest | Fields, *, progress: Progress | None = None) -> Calibration:
+        """This and the next three submit a job, wait for it, and return its result."""
+        return self._run("calibration", request, Calibration, progress)
+
+    def validate(self, request: ValidationRequest | Fields, *, progress: Progress | None = None) -> Validation:
+        return self._run("validation", request, Validation, progress)
+
+    def forecast(self, request: ForecastRequest | Fields, *, progress: Progress | None = None) -> Forecast:
+        return self._run("forecast", request, Forecast, progress)
+
+    def backtest(self, request: BacktestRequest | Fields, *, progress: Progress | None = None) -> Backtest:
+        return self._run("backtest", request, Backtest, progress)
+
+    def submit(self, kind: str, request: BaseModel | Fields, *, idempotency_key: str | None = None) -> Job:
+        """`kind` is `calibration`, `validation`, `forecast`, `backtest` or `simulation`."""
+        headers = _JSON | {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Prefer": "respond-async"}
+        return Job.model_validate_json(
+            self._send("POST", f"/v1/{kind}s", content=_body(request), headers=headers).content
+        )
+
+    def job(self, job_id: str) -> Job:
+        return Job.model_validate_json(self._send("GET", _job_path(job_id)).content)
+
+    def wait(self, job_id: str, *, progress: Progress | None = None) -> Job:
+        """Returns the job once it has ended, in whatever way."""
+        while True:
+            answer = self._send("GET", _job_path(job_id), headers={"Prefer": f"wait={1 if progress else 30}"})
+            job = Job.model_validate_json(answer.content)
+            if progress:
+                progress(job.progress)
+            if job.has_ended:
+                return job
+
+    def result(self, job_id: str, kind: type[Outcome]) -> Outcome:
+        """`kind` is the result's type, such as `fracepi.Forecast`."""
+        return kind.model_validate_json(self._send("GET", f"{_job_path(job_id)}/result").content)
+
+    def report(self, job_id: str) -> str:
+        """One HTML page."""
+        return self._send("GET", f"{_job_path(job_id)}/report").text
+
+    def cancel(self, job_id: str) -> Job:
+        return Job.model_validate_json(self._send("POST", f"{_job_path(job_id)}/cancel").content)
+
+    def upload(self, name: str, file: str | Path | bytes, *, merge: bool = False, **query: str | list[str]) -> Dataset:
+        """Stores a file, given by its path or its content. The keywords are the dataset queries, such as `where`."""
+        content = file if isinstance(file, bytes) else Path(file).read_bytes()
+        response = self._send(
+            "PATCH" if merge else "PUT", f"/v1/datasets/{quote(name, safe='')}", content=content, params=query
+        )
+        return Dataset.model_validate_json(response.content)
+
+    def _run(self, kind: str, request: BaseModel | Fields, result: type[Outcome], progress: Progress | None) -> Outcome:
+        job = self.wait(self.submit(kind, request).id, progress=progress)
+        if job.error:
+            raise ServiceError(job.error.code, job.error.detail, job.model_dump(mode="json"))
+        return self.result(job.id, result)
+
+    def _send(self, method: str, path: str, **options: Any) -> httpx.Response:
+        deadline, pause = time.monotonic() + self._retry_seconds, 0.1
+        while True:
+            try:
+                response = self._http.request(method, path, **options)
+            except httpx.UnsupportedProtocol:
+                raise ServiceError("unreachable", "The URL must start with http:// or https://.") from None
+            except httpx.TransportError as cause:
+                detail = f"The service does not answer ({type(cause).__name__}). Check the URL, and that it runs."
+                error, asked = ServiceError("unreachable", detail), ""
+            else:
+                if response.is_success:
+                    return response
+                error, asked = ServiceError.of(response), response.headers.get("retry-after", "")
+                if response.status_code not in _WORTH_RETRYING:
+                    raise error
+            pause = max(min(2 * pause, _LONGEST_PAUSE), int(asked) if asked.isdecimal() else 0)
+            if time.monotonic() + pause > deadline:
+                raise error
+            time.sleep(pause)
+
+
+_JSON = {"Content-Type": "application/json"}
+
+
+def _job_path(job_id: str) -> str:
+    return f"/v1/jobs/{quote(job_id, safe='')}"
+
+
+def _body(request: BaseModel | Fields) -> bytes:
+    return (
+        to_json(request) if isinstance(request, BaseModel) else orjson.dumps(request, option=orjson.OPT_SERIALIZE_NUMPY)
+    )

@@ -1,0 +1,13 @@
+"""The built-in models."""
+
+from fastapi import APIRouter
+
+from fracepi.schema.catalogue import Catalogue, catalogue
+
+router = APIRouter(tags=["Models"])
+
+
+@router.get("/v1/models")
+async def list_models() -> Catalogue:
+    """The built-in models, with their parameters, units and definitions."""
+    return catalogue()

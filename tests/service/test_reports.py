@@ -1,0 +1,87 @@
+"""Reports, plots and `/docs`, in a real browser."""
+
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.cases import example, fit_request, forecast_request, sir
+
+MARKUP = "<script>document.title='x'</script> $\\frac{$ & <b>"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+def opened(browser, service, path, width):
+    """The page, which may ask nothing of any other host, and log no error."""
+    page, origin = browser.new_page(viewport={"width": width, "height": 800}), str(service.base_url)
+    page.faults = []
+    page.route(
+        lambda url: not url.startswith(origin), lambda route: (page.faults.append(route.request.url), route.abort())
+    )
+    page.on("pageerror", lambda error: page.faults.append(error))
+    page.goto(origin + path)
+    return page
+
+
+def marked_up_fit(**more):
+    request = fit_request({"order": [0.6, 1], "alpha": [1e-5, 0.1]}, starts=1, **more)
+    request["data"]["columns"] = {MARKUP: request["data"]["columns"]["D"]}
+    request["observe"][0]["column"] = MARKUP
+    return request
+
+
+@pytest.mark.parametrize(
+    ("route", "make", "captions"),
+    [
+        ("calibrations", marked_up_fit, [f"“{MARKUP}” by day", "Residuals", "Fractional against classical"]),
+        (
+            "calibrations",
+            lambda: marked_up_fit(method="mcmc", loss="poisson", max_iterations=100),
+            ["bands", "marginal", "trace"],
+        ),
+        ("validations", lambda: example("santos-orders", orders=[1, 0.05]), ["Both schemes at order 1", "difference"]),
+        ("forecasts", lambda: example("synthetic-forecast", target_name=MARKUP), [MARKUP]),
+        ("backtests", lambda: forecast_request(every_days=60), ["Skill", "Coverage"]),
+        ("simulations", lambda: example("own-hospital"), ["phase diagram"]),
+    ],
+    ids=["fit", "mcmc", "validation", "forecast", "backtest", "simulation"],
+)
+def test_a_report_fits_a_phone_and_keeps_text_as_text(browser, service, route, make, captions):
+    job_id = service.submit(make(), route, headers={"Prefer": "respond-async, wait=60"})
+    page = opened(browser, service, f"/v1/jobs/{job_id}/report", 360)
+    assert page.title().endswith("report")
+    assert page.locator("script, b").count() == 0
+    shown = " ".join(page.locator("figcaption").all_inner_texts())
+    assert all(caption in shown for caption in captions)
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert (page.locator("table").count() > 0, page.faults) == (True, [])
+
+
+def test_the_docs_page_runs_an_example_offline(browser, service):
+    page = opened(browser, service, "/docs", 1000)
+    page.locator("#operations-Work-simulate .opblock-summary-control").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("200", timeout=60_000)
+    assert page.faults == []
+
+
+@pytest.mark.parametrize(("query", "label"), [("", "People"), ("?plot=phase", "S (people)")])
+def test_a_simulation_answers_with_its_plot(service, query, label):
+    def plot(media_type):
+        response = service.post(f"/v1/simulations{query}", json=sir(), headers={"Accept": media_type})
+        assert response.headers["content-type"].startswith(media_type)
+        return response
+
+    assert ElementTree.fromstring(plot("image/svg+xml").content).tag.endswith("svg")
+    assert label in plot("image/svg+xml").text
+    assert plot("image/png").content.startswith(b"\x89PNG")
