@@ -26,7 +26,8 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
     times = output_times(days, scenario.output_step)
     system = System(scenario)
     solution = solve(system, system.numbers, scenario.solver, times)
-    return Simulation(
+    # Every part is already checked, and a stable run is finite.
+    return Simulation.model_construct(
         scenario=scenario,
         t=times,
         dates=row_dates(times, scenario.start_date),

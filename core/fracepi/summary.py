@@ -78,18 +78,28 @@ def _about_the_model(system: System, numbers: Floats, solution: Solution) -> Ite
                 message=f"{model.dead} falls by {dead[marks.FALL]:,.6g} after day {dead[marks.FALL_TIME]:.1f}. Below "
                 "order 1 the equations allow that; it is no solver error. integrated_deaths never falls.",
             )
+    if len(set(orders)) > 1:
+        yield from _about_the_balance(system, solution)
+    yield from _about_negatives(system, solution, orders)
+
+
+def _about_the_balance(system: System, solution: Solution) -> Iterator[ResultWarning]:
+    model = system.model
     people = np.sum([solution.series[name] for name in model.members], axis=0) / system.population
     for name, sign in model.crossings.items():
         people = people + sign * (solution.series[name] - solution.series[name][0]) / system.population
     furthest = people[np.abs(people - 1).argmax()]
-    if len(set(orders)) > 1 and abs(furthest - 1) > 1e-6:
+    if abs(furthest - 1) > 1e-6:
         yield ResultWarning(
             code="population_not_conserved",
             message=f"{' + '.join(model.members)}{', net of flows in and out,' * bool(model.crossings)} "
             f"reaches {furthest:.7g} times the population. Compartments with "
             "unequal orders do not balance; give them one order if they must.",
         )
-    for name in model.compartments:
+
+
+def _about_negatives(system: System, solution: Solution, orders: list[float]) -> Iterator[ResultWarning]:
+    for name in system.model.compartments:
         noted = solution.marks[name]
         if noted[marks.LOW] < -_ROUNDING * noted[marks.HIGH]:
             cause = (

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import emcee
 import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.search import Optimum, Search
 from fracepi.progress import Progress, part
+
+# emcee imports all of scipy.stats, so it waits until a chain is run.
+if TYPE_CHECKING:
+    import emcee
 
 LENGTH_IN_TAUS = 50
 """emcee's rule for a chain that is long enough to trust its own autocorrelation time."""
@@ -68,6 +72,8 @@ def sample(
     search: Search, modes: Sequence[Optimum], most_iterations: int, rng: np.random.Generator, progress: Progress
 ) -> Chain:
     """Starts at the modes, and runs until the chain is long enough or has `most_iterations`."""
+    import emcee
+
     objective, dimensions = search.objective, len(modes[0].point)
     density = _Density(objective, search.coarser_step(modes[0]))
     # Differential evolution follows a narrow ridge well, and its full-length jump carries a walker between modes.
@@ -110,8 +116,8 @@ def sample(
 
 
 def _advance(
-    sampler: emcee.EnsembleSampler, state: emcee.State, count: int, progress: Progress, **options: int
-) -> emcee.State:
+    sampler: "emcee.EnsembleSampler", state: "emcee.State", count: int, progress: Progress, **options: int
+) -> "emcee.State":
     # A walker that a finer step has left at a bad point compares one minus infinity with another, and stays.
     with np.errstate(invalid="ignore"):
         for done, reached in enumerate(
@@ -141,7 +147,7 @@ def _around(
     return points
 
 
-def _without_stragglers(state: emcee.State, rng: np.random.Generator) -> Floats:
+def _without_stragglers(state: "emcee.State", rng: np.random.Generator) -> Floats:
     """During the warm-up, a walker that is stuck far below the others moves beside one of them."""
     points, heights = np.array(state.coords), state.log_prob
     stuck = heights < np.quantile(heights, 0.75, method="higher") - _HOPELESS - points.shape[1]
@@ -169,6 +175,8 @@ def _refine_step(search: Search, density: _Density, points: Floats) -> float:
 
 
 def _autocorrelation_times(points: Floats) -> Floats:
+    import emcee
+
     with np.errstate(invalid="ignore", divide="ignore"):
         times = emcee.autocorr.integrated_time(points, tol=0)
     # A walker that never moved has none: it is as long as the chain.

@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from fracepi.arrays import Floats
 from fracepi.fitting.variables import Variable
@@ -78,6 +77,8 @@ class Space:
         """The first guess, and then a Latin hypercube."""
         if count == 1 or not self.names:
             return [self.guess]
+        from scipy.stats import qmc  # Slow to import, and most processes never search.
+
         points = qmc.LatinHypercube(len(self.names), rng=rng).random(count - 1)
         return [self.guess, *(self._in_order(point) for point in points)]
 

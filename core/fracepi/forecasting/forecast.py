@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from fracepi.arrays import Floats
 from fracepi.data.text import listed
@@ -149,7 +149,7 @@ def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress
         np.mean([each.counts for each in beliefs], axis=0),
         np.mean(log_rs, axis=0),
     )
-    tails = stats.t.ppf(LEVELS, prior.freedom)
+    tails = stdtrit(prior.freedom, LEVELS)
     quantiles = np.maximum(np.expm1(np.minimum(centres[-horizon:, None] + spreads[-horizon:, None] * tails, 100)), 0)
 
     def weeks(factors: Floats) -> list[Week]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 RateValues = Mapping[str, float]
 
@@ -74,35 +75,35 @@ class Model:
     """The counters of flows out of the population (1) and into it (-1), where `dead` does not already balance them."""
     description: str = ""
 
-    @property
+    @cached_property
     def states(self) -> tuple[str, ...]:
         return (*self.compartments, *(counter.name for counter in self.counters))
 
-    @property
+    @cached_property
     def series(self) -> tuple[str, ...]:
         counted = (name for counter in self.counters for name in (counter.per_day, counter.name) if name)
         return (*self.compartments, *counted)
 
-    @property
+    @cached_property
     def peaks(self) -> tuple[str, ...]:
         named = (self.infectious, *self.more_peaks, *(counter.per_day for counter in self.counters))
         return tuple(dict.fromkeys(filter(None, named)))
 
-    @property
+    @cached_property
     def watched_peaks(self) -> tuple[str, ...]:
         """Those that a run should reach. In a user's model, many series only ever rise."""
         return tuple(filter(None, [self.infectious])) if self.more_peaks else self.peaks
 
-    @property
+    @cached_property
     def tolls(self) -> tuple[str, ...]:
         return tuple(counter.name for counter in self.counters if self.dead and counter.starts_at == self.dead)
 
-    @property
+    @cached_property
     def members(self) -> tuple[str, ...]:
         """The states that add up to the population."""
         return (*self.compartments, self.dead) if self.dead else self.compartments
 
-    @property
+    @cached_property
     def initial_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.members, *(c.starts_at for c in self.counters if c.starts_at)]))
 

@@ -137,7 +137,7 @@ class _Ladder:
         """The error at a given step, or None if it is unstable. Coarser runs are cheaper, so they are tried first."""
         if not self._run(step).stable[0]:
             return None
-        for ratio, fewest_steps in ((6, 8192), (2, _FEWEST_STEPS)):
+        for ratio, fewest_steps in ((8, 16_384), (6, 8192), (2, _FEWEST_STEPS)):
             if self._days >= step * fewest_steps and (estimate := self.estimate(step, ratio)) and estimate.is_reliable:
                 return estimate.error
         # A step longer than the run is compared with steps that do divide it.

@@ -19,9 +19,9 @@ from fracepi.solvers.jit import compiled
 
 _WIDEST_SPACING = 0.36
 """The rule's relative error is about exp(-pi^2 / spacing)."""
-_FASTEST = 26.0
+_FASTEST = 20.0
 """A faster exponential has died out within one step."""
-_FIRST_U = -3.0
+_FIRST_U = -2.5
 """A slower one does not decay within the run. All of those share node 0, where s = 0."""
 
 
