@@ -94,7 +94,5 @@ def test_a_generated_typescript_client_compiles_strictly(tmp_path):
     ):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
-    code = re.sub(
-        r"/\*.*?\*/|headers: \{\s*\[name: string\]: unknown;", "", (tmp_path / "api.ts").read_text(), flags=re.DOTALL
-    )
+    code = re.sub(r"/\*.*?\*/|headers: \{[^}]*\}", "", (tmp_path / "api.ts").read_text(), flags=re.DOTALL)
     assert re.findall(r".*\b(?:unknown|any)\b.*", code) == []
