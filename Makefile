@@ -30,5 +30,5 @@ requirements:
 $(INSTALLED): pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fracepi needs Python 3.11 or later: name one, as in `make PYTHON=python3.12`")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --no-deps -r requirements.txt -e .
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -r requirements.txt -e .
 	@touch $@
