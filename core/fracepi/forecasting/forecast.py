@@ -119,12 +119,17 @@ def _change_day(request: ForecastRequest, last: dt.date) -> float | None:
 
 def check(request: ForecastRequest) -> None:
     """Raises a `FracepiError` if a well-formed request cannot be answered, without doing the work."""
+    _checked(request)
+
+
+def _checked(request: ForecastRequest) -> tuple[_Recent, float | None]:
     recent = _Recent(request)
-    _change_day(request, recent.last)
+    day = _change_day(request, recent.last)
     for weeks in filter(None, (recent.target, recent.leading)):
         if np.nansum(weeks.totals) > 0.8 * request.population:
             message = "The recent counts add up to most of the population, or more. Check it, and their kind."
             raise InvalidRequestError.at(["population"], message)
+    return recent, day
 
 
 def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Forecast:
@@ -133,9 +138,9 @@ def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress
     Raises pydantic's `ValidationError` for a malformed request, and a `FracepiError` for one that cannot be answered.
     """
     request = ForecastRequest.model_validate(request)
-    check(request)
+    recent, day = _checked(request)
     progress(0)
-    recent, horizon = _Recent(request), request.horizon_weeks
+    horizon = request.horizon_weeks
     prior = inference.WITH_LEADING if recent.leading else inference.TARGET_ALONE
     fits = []
     for share in _DELAY_SHARES:
@@ -159,7 +164,7 @@ def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress
         ]
 
     what_if = None
-    if request.what_if and (day := _change_day(request, recent.last)) is not None:
+    if request.what_if and day is not None:
         scale, start = request.what_if.transmission_scale, recent.last + dt.timedelta(math.floor(day) + 1)
         factors = np.mean(
             [_effect(request, *each, day, scale) for each in zip(_DELAY_SHARES, points, strict=True)], axis=0

@@ -79,7 +79,8 @@ class CalibrationRequest(Request):
         if isinstance(self.data, InlineData):
             observed = self.observed()
             counts.scored(observed, self.loss)
-            counts.scored(observed, "negative_binomial" if self.find_changes else self.loss)
+            if self.find_changes:
+                counts.scored(observed, "negative_binomial")
             variables.resolve(self.scenario, self.free, observed, self.loss)
         return self
 
