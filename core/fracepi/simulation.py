@@ -62,7 +62,9 @@ def output_times(days: float, output_step: float) -> Floats:
     before_the_last = max(1, math.ceil(days / output_step - 1e-9))
     # Rounded, so that the third multiple of 0.1 reads 0.3.
     digits = 10 - math.floor(math.log10(min(output_step, 1)))
-    return np.append(np.round(np.arange(before_the_last) * output_step, digits), days)
+    times = (np.arange(before_the_last + 1, dtype=np.float64) * output_step).round(digits)
+    times[-1] = days
+    return times
 
 
 def row_dates(times: Floats, start_date: dt.date | None) -> list[dt.date] | None:

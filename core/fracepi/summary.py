@@ -22,15 +22,11 @@ def summarise(system: System, numbers: Floats, solution: Solution, days: float, 
     model = system.model
 
     def peak(name: str) -> Peak:
-        t = round(float(solution.marks[name][marks.HIGH_TIME]), 10)
+        t = round(solution.marks[name][marks.HIGH_TIME], 10)
         return Peak(t=t, date=nearest_date(t, start_date), value=solution.marks[name][marks.HIGH])
 
     end, name = None, model.infectious
-    if (
-        name
-        and solution.marks[name][marks.HIGH] >= 1
-        and math.isfinite(t := float(solution.marks[name][marks.END_TIME]))
-    ):
+    if name and solution.marks[name][marks.HIGH] >= 1 and math.isfinite(t := solution.marks[name][marks.END_TIME]):
         end = Moment(t=round(t, 10), date=nearest_date(t, start_date))
     figures = {day: system.piece_figures(numbers, day) for day in system.change_days(numbers, days)}
     return Summary(
@@ -65,7 +61,7 @@ def warnings(system: System, numbers: Floats, solution: Solution, days: float, s
 
 
 def _still_rising(solution: Solution, name: str, days: float) -> bool:
-    return bool(solution.marks[name][marks.HIGH_TIME] == days)
+    return solution.marks[name][marks.HIGH_TIME] == days
 
 
 def _about_the_model(system: System, numbers: Floats, solution: Solution) -> Iterator[ResultWarning]:

@@ -14,13 +14,14 @@ from fracepi.schema.base import ResultWarning
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.validation import Comparison, Convergence, Validation, ValidationRequest
 from fracepi.simulation import check_size, output_times, row_dates
-from fracepi.solvers import accuracy, classical
-from fracepi.solvers.system import Method, System
+from fracepi.solvers import classical
+from fracepi.solvers.schemes import CONVERGENCE_ORDER, Scheme, SchemeName
+from fracepi.solvers.system import System
 
 _PAPERS_STEP = 0.01
 _RUNS_AT_THE_STEP = 18
 """What one order costs."""
-_SCHEMES: tuple[Method, ...] = ("abm", "gmmp")
+_SCHEMES: tuple[SchemeName, ...] = ("abm", "gmmp")
 
 
 def check(request: ValidationRequest) -> None:
@@ -76,9 +77,9 @@ def _compare(scenario: Scenario, step: float, times: Floats, tolerance: float, p
     system, days = System(scenario), float(times[-1])
     names, grid, orders = system.model.series, output_times(days, step), system.orders(system.numbers)
 
-    def run(scheme: Method, at_step: float, at_times: Floats) -> Floats:
+    def run(scheme: SchemeName, at_step: float, at_times: Floats) -> Floats:
         progress(0)
-        runs = system.run(system.numbers[np.newaxis], scheme, at_step, at_times, names)
+        runs = system.run(system.numbers[np.newaxis], Scheme(scheme), at_step, at_times, names)
         if not runs.stable[0]:
             raise UnstableStepError(f"{scheme} blows up or oscillates at step {at_step:g}. Simulate it to learn why.")
         return np.asarray(runs.rows[0])
@@ -106,7 +107,7 @@ def _compare(scenario: Scenario, step: float, times: Floats, tolerance: float, p
         convergence={
             scheme: Convergence(
                 observed=_observed_order([run(scheme, step / ratio, probes) for ratio in (1, 2, 4)]),
-                expected=accuracy.CONVERGENCE_ORDER[scheme](min(orders)),
+                expected=CONVERGENCE_ORDER[scheme](min(orders)),
             )
             for scheme in _SCHEMES
         },

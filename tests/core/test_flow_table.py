@@ -6,6 +6,7 @@ from fracepi.models import MODELS
 from fracepi.models.definition import Counter, Flow, Model, Rate
 from fracepi.schema.scenario import Scenario
 from fracepi.solvers.kernel import solve_sets
+from fracepi.solvers.schemes import Scheme
 from fracepi.solvers.system import System
 from tests import direct_sums
 
@@ -51,7 +52,7 @@ def test_a_wider_model_with_an_inflow_needs_no_other_kernel(monkeypatch):
         initial={"I0": 10},
     )
     system = System(scenario)
-    runs = system.run(system.numbers[np.newaxis], "abm", 0.125, np.arange(321) / 8, CHAIN.series)
+    runs = system.run(system.numbers[np.newaxis], Scheme("abm"), 0.125, np.arange(321) / 8, CHAIN.series)
     exact = direct_sums.solve("abm", [(320, chain_slope)], [990, 10, *[0] * 9], [*orders, orders[1]], 0.125).T
     assert runs.stable[0]
     assert (np.abs(runs.rows[0] - exact).max(axis=1) < 1e-8 * np.abs(exact).max(axis=1)).all()

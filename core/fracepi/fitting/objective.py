@@ -12,9 +12,10 @@ from fracepi.fitting.counts import Counts
 from fracepi.fitting.losses import LOSSES
 from fracepi.fitting.space import Space
 from fracepi.schema.scenario import OpenScenario
-from fracepi.solvers import accuracy, methods
+from fracepi.solvers import methods
+from fracepi.solvers.schemes import scheme_for
 from fracepi.solvers.solution import Solution
-from fracepi.solvers.system import Method, System
+from fracepi.solvers.system import System
 
 _CONVERGED_LOSS = 0.1
 """A reported loss moves by less than this share of the margin for nearly equal fits when its step is halved."""
@@ -34,7 +35,7 @@ class Settled(NamedTuple):
 class _Reader:
     """Reads the model's answer to some counts off its rows. All observations are laid end to end."""
 
-    def __init__(self, observed: Sequence[Counts], series: list[str], times: Floats) -> None:
+    def __init__(self, observed: Sequence[Counts], series: Sequence[str], times: Floats) -> None:
         self.observation = np.repeat(np.arange(len(observed)), [len(counts.t) for counts in observed])
         self._series = np.array([series.index(counts.series) for counts in observed])[self.observation]
         self._ends = np.searchsorted(times, np.concatenate([counts.t for counts in observed]))
@@ -62,7 +63,7 @@ class Objective:
             np.concatenate([t for counts in (*observed, *scored) for t in (counts.t, counts.starts)])
         )
         self.days = float(self.times[-1])
-        self._series = list(dict.fromkeys(counts.series for counts in observed))
+        self._series = tuple(dict.fromkeys(counts.series for counts in observed))
         self._observed, self._scored = (_Reader(each, self._series, self.times) for each in (observed, scored))
         self.loss = LOSSES[loss](np.concatenate([counts.values for counts in scored]), self._scored.observation)
         self.freedom = max(len(self.loss.counts) - len(space.names), 1)
@@ -78,11 +79,8 @@ class Objective:
         kinds = {variable.kind for variable in space.variables}
         self._may_be_impossible = bool(kinds & {"day", "people"})
         # With no step given, any method stands for the exact solution, and ABM gets there soonest.
-        self.scheme: Method = "gmmp" if self.solver.step and self.solver.method == "gmmp" else "abm"
-        self._search_solver = self.solver.model_copy(update={"method": self.scheme})
-        self.memoryless = "order" not in kinds and accuracy.is_memoryless(
-            self.system, self._numbers, self._search_solver
-        )
+        self._search_solver = self.solver if self.solver.step else self.solver.model_copy(update={"method": "abm"})
+        self.scheme = scheme_for(self._search_solver, [] if "order" in kinds else self.system.orders(self._numbers))
 
     def numbers(self, points: Floats) -> Floats:
         numbers = np.tile(self._numbers, (len(points), 1))
@@ -99,7 +97,7 @@ class Objective:
         where no scenario could hold the point.
         """
         numbers = self.numbers(points)
-        runs = self.system.run(numbers, self.scheme, step, self.times, self._series, memoryless=self.memoryless)
+        runs = self.system.run(numbers, self.scheme, step, self.times, self._series)
         self.tally.evaluations += len(points)
         self.tally.failures += len(points) - int(runs.stable.sum())
         bad = ~(runs.stable & self.system.are_possible(numbers)) if self._may_be_impossible else ~runs.stable
@@ -134,14 +132,8 @@ class Objective:
             # The tolerance is a share of the peak, which says little of a percentage error on a small count.
             if solver.step or solution.method != "abm" or solution.error_estimate < 1e-8 or not solution.step:
                 return Settled(loss, solution)
-            finer = self.system.run(
-                numbers,
-                "abm",
-                solution.step / 2,
-                self.times,
-                self._series,
-                memoryless=accuracy.is_memoryless(self.system, numbers[0], solver),
-            )
+            scheme = scheme_for(solver, self.system.orders(numbers[0]))
+            finer = self.system.run(numbers, scheme, solution.step / 2, self.times, self._series)
             moved = abs(self.loss.total(self._residuals(finer.rows, numbers))[0] - loss) if finer.stable[0] else 0
             if (
                 moved <= _CONVERGED_LOSS * self.slack(loss)

@@ -68,7 +68,7 @@ def _bands(
     for first in range(0, len(draws), _AT_A_TIME):
         progress(first / len(draws))
         some = numbers[first : first + _AT_A_TIME]
-        runs.append(system.run(some, objective.scheme, step, times, model.series, memoryless=objective.memoryless))
+        runs.append(system.run(some, objective.scheme, step, times, model.series))
     stable = np.concatenate([run.stable for run in runs])
     if not stable.any():
         return None

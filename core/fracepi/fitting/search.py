@@ -14,7 +14,7 @@ from fracepi.errors import SolverError
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.optimisers import Optimiser
 from fracepi.progress import Progress, each, part
-from fracepi.solvers import accuracy
+from fracepi.solvers.schemes import power_of_two_below
 
 MOST_SOLUTIONS = 10
 _FIRST_STEP = 0.5
@@ -37,7 +37,7 @@ class Optimum:
 class Search:
     def __init__(self, objective: Objective, optimiser: Optimiser) -> None:
         self.objective, self._optimiser = objective, optimiser
-        self.finest_step = min(2 * accuracy.power_of_two_below(objective.days / _MOST_STEPS), 1 / 16)
+        self.finest_step = min(2 * power_of_two_below(objective.days / _MOST_STEPS), 1 / 16)
 
     def optima(self, starts: Sequence[Floats], progress: Progress) -> list[Optimum]:
         """The distinct optima that these starts lead to, best first. Empty if the solver fails at every start."""
@@ -64,7 +64,7 @@ class Search:
     def stable_step(self, point: Floats) -> float | None:
         if step := self.objective.solver.step:
             return step if self.loss(point, step) < math.inf else None
-        step = accuracy.power_of_two_below(min(_FIRST_STEP, self.objective.days / 64))
+        step = power_of_two_below(min(_FIRST_STEP, self.objective.days / 64))
         while step >= self.finest_step and self.loss(point, step) == math.inf:
             step /= 2
         return step if step >= self.finest_step else None

@@ -7,7 +7,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.models.definition import Counter, Flow, Model, Rate
 from fracepi.schema.scenario import OpenScenario
-from fracepi.solvers.accuracy import power_of_two_below
+from fracepi.solvers.schemes import Scheme, power_of_two_below
 from fracepi.solvers.system import System
 
 HIGHEST_LOG_R = math.log(12)
@@ -82,8 +82,8 @@ class Epidemic:
         # As at R = 1, where each stage holds its stay's worth of onsets.
         people = np.exp(np.minimum(points[:, :1], 50)) / 7 * self._stays**self._order
         numbers[:, self._initial] = people * np.minimum(0.9 * self._population / people.sum(axis=1, keepdims=True), 1)
-        series = ["onsets", "outcomes" if self._is_delayed else "onsets", "S"]
-        runs = self._system.run(numbers, "abm", self._step, self._times, series, memoryless=self._order == 1)
+        series = ("onsets", "outcomes" if self._is_delayed else "onsets", "S")
+        runs = self._system.run(numbers, Scheme("abm", self._order == 1), self._step, self._times, series)
         runs.rows[~runs.stable] = np.nan
         weekly = np.maximum(np.diff(runs.rows[:, :2]), 0)
         return weekly[:, 0], weekly[:, 1], runs.rows[:, 2, 1:] / self._population

@@ -85,6 +85,17 @@ class Model:
         return (*self.compartments, *counted)
 
     @cached_property
+    def places(self) -> dict[str, tuple[int, bool]]:
+        """For each series, the index of its state, and whether it is that state's slope."""
+        values = {name: (index, False) for index, name in enumerate(self.states)}
+        return values | {c.per_day: (values[c.name][0], True) for c in self.counters if c.per_day}
+
+    @cached_property
+    def series_rows(self) -> list[int]:
+        """Where each of `series` stands among the states followed by their slopes."""
+        return [index + is_slope * len(self.states) for index, is_slope in map(self.places.__getitem__, self.series)]
+
+    @cached_property
     def peaks(self) -> tuple[str, ...]:
         named = (self.infectious, *self.more_peaks, *(counter.per_day for counter in self.counters))
         return tuple(dict.fromkeys(filter(None, named)))

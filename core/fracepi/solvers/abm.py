@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fracepi.solvers.jit import compiled
-from fracepi.solvers.quadrature import Nodes, Weights, mixture
+from fracepi.solvers.quadrature import Nodes, Weights, mixture, shaped
 
 
 def convergence_order(order: float) -> float:
@@ -26,13 +26,14 @@ def weights(nodes: Nodes, order: float) -> tuple[Weights, Weights, Weights]:
     box, hat, ramp = np.ones(count), np.ones(count), np.full(count, 0.5)
     for k in range(1, count):
         s = nodes.rate[k]
-        box[k] = -math.expm1(-s) / s
+        box[k] = nodes.loss[k] / s
         hat[k] = box[k] ** 2
         ramp[k] = (1 - box[k]) / s if s > 1e-3 else 1 / 2 - s / 6 + s**2 / 24 - s**3 / 120
-    once, twice = 1 / math.gamma(order + 1), 1 / math.gamma(order + 2)
-    doubled = math.expm1(order * math.log(2))
+    once = 1 / math.gamma(order + 1)
+    twice = once / (order + 1)
+    doubled, mixed = math.expm1(order * math.log(2)), mixture(nodes, order)
     return (
-        mixture(nodes, order, box, once, once * doubled),
-        mixture(nodes, order, hat, twice * 2 * doubled, twice * (3 ** (order + 1) - 3 - 4 * doubled)),
-        mixture(nodes, order, ramp, twice, twice * (2 * doubled - order)),
+        shaped(mixed, box, once, once * doubled),
+        shaped(mixed, hat, twice * 2 * doubled, twice * (3 ** (order + 1) - 3 - 4 * doubled)),
+        shaped(mixed, ramp, twice, twice * (2 * doubled - order)),
     )

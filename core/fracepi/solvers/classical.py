@@ -28,8 +28,7 @@ def solve(system: System, times: Floats) -> Floats | None:
             values = solved.sol(times[inside])
             rows[:, inside] = np.r_[values, slopes(start, values)]
         state = solved.y[:, -1]
-    columns = system.columns(len(state))
-    return rows[[columns[name] for name in model.series]]
+    return rows[model.series_rows]
 
 
 def _slopes(system: System, rates: dict[str, float], values: Floats) -> Floats:

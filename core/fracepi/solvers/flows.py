@@ -5,14 +5,17 @@ that needs contact. While the rates stand still, the slopes are therefore one ma
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracepi.arrays import Floats, Integers
 from fracepi.models.definition import Model
-from fracepi.solvers.jit import compiled, inlined
-from fracepi.solvers.lanes import LANES, load, spread, store
+from fracepi.solvers.jit import compiled, inlined, stepping
+from fracepi.solvers.lanes import LANES, aligned_zeros, load, spread, store
+
+NOBODY = 1e-300
+"""Added to N, so that a population that has died out does not give 0 / 0."""
 
 
 class FlowTable(NamedTuple):
@@ -21,7 +24,7 @@ class FlowTable(NamedTuple):
     drivers: Floats
     """[flow, driver]: 1 where the flow is proportional to the driver."""
     effect: Floats
-    """[flow, state]: -1 on its source, 1 on its target and its counters. Padded to whole lanes."""
+    """[flow, state]: -1 on its source, 1 on its target and its counters."""
     contact_source: Integers
     """[contact]"""
     contact_weights: Floats
@@ -33,7 +36,7 @@ def flow_table(model: Model) -> FlowTable:
     index = {name: i for i, name in enumerate(model.states)}
     constant = len(model.compartments)
     drivers = np.zeros((len(model.flows), constant + 1 + sum(bool(flow.contact_with) for flow in model.flows)))
-    effect = np.zeros((len(model.flows), -(-len(index) // LANES) * LANES))
+    effect = np.zeros((len(model.flows), len(index)))
     sources: list[int] = []
     weights: list[list[float]] = []
     for row, flow in enumerate(model.flows):
@@ -59,43 +62,81 @@ def flow_table(model: Model) -> FlowTable:
     )
 
 
+class Shape(NamedTuple):
+    """The sizes of the loops in a step."""
+
+    sets: int
+    """1, with the states side by side in the lanes; or `LANES`, with a whole vector for each state.
+    Either way, a state of a set has the column state * sets + set."""
+    width: int
+    """The number of columns, padded to whole vectors."""
+    compartments: int
+    contacts: int
+
+
 class Field(NamedTuple):
     """The right-hand side during one piece."""
 
     matrix: Floats
-    """[driver, state]"""
+    """[driver, column]"""
     contact_source: Integers
     contact_weights: Floats
     denominator: float
     """N, or 0 where N is the sum of the compartments."""
+    products: Floats
+    """[contact, lane]: room for the drivers that need contact."""
 
 
 @compiled
+def new_field(table: FlowTable, shape: Shape, denominator: float) -> Field:
+    matrix, products = aligned_zeros(table.drivers.shape[1], shape.width), aligned_zeros(shape.contacts, LANES)
+    return Field(matrix, table.contact_source, table.contact_weights, denominator, products)
+
+
+@stepping
 def set_rates(field: Field, table: FlowTable, rates: Floats) -> None:
-    field.matrix.fill(0.0)
-    for flow in range(len(table.rate)):
-        for driver in range(table.drivers.shape[1]):
-            strength = rates[table.rate[flow]] * table.drivers[flow, driver]
-            for state in range(table.effect.shape[1]):
-                field.matrix[driver, state] += strength * table.effect[flow, state]
+    """`rates` is [set, rate]."""
+    for driver in range(len(field.matrix)):
+        for at in range(0, field.matrix.shape[1], LANES):
+            store(field.matrix, driver, at, spread(0.0))
+        for flow in range(len(table.rate)):
+            for state in range(table.effect.shape[1] if table.drivers[flow, driver] else 0):
+                for which in range(len(rates) if table.effect[flow, state] else 0):
+                    strength = rates[which, table.rate[flow]] * table.effect[flow, state]
+                    field.matrix[driver, state * len(rates) + which] += strength
 
 
 @inlined
-def fill_slopes(field: Field, grid: Floats, width: int, row: int) -> None:
+def _people(grid: Floats, shape: Shape, row: int, compartment: int) -> Any:
+    """In each lane, that lane's set's value of the compartment."""
+    if shape.sets == 1:
+        return spread(grid[row, np.uint64(compartment)])
+    return load(grid, row, compartment * LANES)
+
+
+@inlined
+def fill_slopes(field: Field, grid: Floats, shape: Shape, row: int) -> None:
     """A row of a grid holds the states and then their slopes. This fills the second half from the first."""
-    matrix, contact_source, contact_weights, denominator = field
-    compartments = contact_weights.shape[1]
-    for at in range(0, width, LANES):
-        slopes, living = load(matrix, compartments, at), 0.0
-        for compartment in range(compartments):
-            living += grid[row, compartment]
-            slopes = slopes + spread(grid[row, compartment]) * load(matrix, compartment, at)
-        # The tiny term keeps a population that has died out from giving 0 / 0.
-        per_person = 1 / ((living if denominator == 0 else denominator) + 1e-300)
-        for contact in range(len(contact_source)):
-            met = 0.0
-            for compartment in range(compartments):
-                met += contact_weights[contact, compartment] * grid[row, compartment]
-            product = grid[row, np.uint64(contact_source[contact])] * met * per_person
-            slopes = slopes + spread(product) * load(matrix, compartments + 1 + contact, at)
-        store(grid, row, width + at, slopes)
+    matrix, contact_source, contact_weights, denominator, products = field
+    living = spread(denominator + NOBODY)
+    if denominator == 0:
+        for compartment in range(shape.compartments):
+            living = living + _people(grid, shape, row, compartment)
+    for contact in range(shape.contacts):
+        met = spread(contact_weights[contact, 0]) * _people(grid, shape, row, 0)
+        for compartment in range(1, shape.compartments):
+            met = met + spread(contact_weights[contact, compartment]) * _people(grid, shape, row, compartment)
+        store(products, contact, 0, met * (_people(grid, shape, row, contact_source[contact]) / living))
+    for at in range(0, shape.width, LANES):
+        slopes = load(matrix, shape.compartments, at)
+        for compartment in range(shape.compartments):
+            slopes = slopes + _people(grid, shape, row, compartment) * load(matrix, compartment, at)
+        for contact in range(shape.contacts):
+            slopes = slopes + load(products, contact, 0) * load(matrix, shape.compartments + 1 + contact, at)
+        store(grid, row, shape.width + at, slopes)
+
+
+@stepping
+def refresh_slopes(field: Field, grid: Floats, shape: Shape, row: int) -> None:
+    """`fill_slopes` as a call, for use outside the steps."""
+    fill_slopes(field, grid, shape, row)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fracepi.solvers.jit import compiled
-from fracepi.solvers.quadrature import Nodes, Weights, mixture
+from fracepi.solvers.quadrature import Nodes, Weights, mixture, shaped
 
 
 def convergence_order(_order: float) -> float:
@@ -21,4 +21,4 @@ def weights(nodes: Nodes, order: float) -> Weights:
     shape = np.ones(len(nodes.rate))
     for k in range(1, len(shape)):
         shape[k] = (nodes.rate[k] / math.expm1(nodes.rate[k])) ** order
-    return mixture(nodes, order, shape, 1.0, order)
+    return shaped(mixture(nodes, order), shape, 1.0, order)

@@ -4,27 +4,28 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # With NumPy's error model, a division by zero gives NaN or an infinity, which the kernel reports as a blow-up.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = _OPTIONS | {"no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
-    """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    """For a function that only compiled code calls. `njit` would compile it anew for each constant that it is given."""
+    return cast(Function, register_jitable(_nrt=True, **_INTERNAL)(function))
 
 
 def stepping(function: Function) -> Function:
-    """Like `compiled`, for a hot function that makes no array: it skips the atomic counting of references."""
-    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+    """Like `compiled`, for a hot function that makes and returns no array: it skips the counting of references."""
+    return cast(Function, register_jitable(_nrt=False, **_INTERNAL)(function))
 
 
 def inlined(function: Function) -> Function:
-    """For a function that is called at every step."""
-    return cast(Function, numba.njit(inline="always", **_INTERNAL)(function))
+    """Like `stepping`, for a function that is called at every step. Its products and sums may fuse."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, fastmath={"contract"}, **_INTERNAL)(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -1,7 +1,8 @@
-"""The one compiled kernel: any table of flows, an order for each state, GMMP or ABM.
+"""The one compiled kernel: any table of flows, an order for each state, GMMP or ABM, one parameter set or many.
 
 Each piece has a grid of its own that starts on its first day. A piece that ends between two grid points takes the
 whole step and is then set back by interpolation, memory included, so the answer moves smoothly with every change day.
+Neighbouring sets whose pieces start on the same days are solved side by side, one in each lane.
 """
 
 import hashlib
@@ -13,35 +14,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Flags, Floats, Integers
-from fracepi.solvers import marks
-from fracepi.solvers.flows import Field, FlowTable, fill_slopes, set_rates
-from fracepi.solvers.jit import compiled, entry_point, inlined, stepping
-from fracepi.solvers.lanes import LANES, aligned_zeros, load, store
-from fracepi.solvers.layout import Layout, gather, rates_from, remainder
-from fracepi.solvers.memory import (
-    CORRECTOR,
-    PREDICTOR,
-    RAMP,
-    STRIDE,
-    Memory,
-    absorb,
-    blend,
-    forget,
-    new_memory,
-    note_jump,
-    remember,
-)
+from fracepi.solvers import marks, narrow
+from fracepi.solvers.flows import Field, FlowTable, Shape, new_field, refresh_slopes, set_rates
+from fracepi.solvers.grid import BEFORE, BLOCK, ROWS, SPARE, copy_row, drop_subnormals, interpolate
+from fracepi.solvers.jit import compiled, entry_point, stepping
+from fracepi.solvers.lanes import LANES, aligned_zeros
+from fracepi.solvers.layout import Layout, change_together, first_value, rates_from
+from fracepi.solvers.march import march
+from fracepi.solvers.memory import Memory, begin_piece, blend, new_memory
+from fracepi.solvers.quadrature import Nodes, place_nodes
 
-_BLOCK = 128
-"""Steps held at a time, few enough to stay in the first-level cache."""
-_SPARE = _BLOCK + 1
-"""The grid's row for values between its points."""
-_BEFORE = _BLOCK + 2
-"""The grid's row for the step before row 0."""
-_CURVED_STEPS = 64
-"""For this many steps into a piece, interpolation allows for the t^order with which the states set off."""
 _BLOWN_UP = 1e9
 """In populations."""
+_ON_THE_GRID = 1e-9
+"""In steps."""
+_FEWEST_SIDE_BY_SIDE = 4
+"""Fewer sets are quicker one after another."""
 
 
 class Plan(NamedTuple):
@@ -49,150 +37,171 @@ class Plan(NamedTuple):
 
     corrected: bool
     """ABM if true, else GMMP."""
-    continuous: bool
     memoryless: bool
-    """For ABM with all orders at 1: start afresh at every step, which is Heun's method."""
+    """As in `Scheme`."""
+    continuous: bool
     step: float
+    weight_error: float
     times: Floats
     """The times to report, ascending. The run ends at the last."""
-    columns: Integers
-    """The columns of the grid to report."""
+    kept: Integers
+    """The states of the layout that are solved for, which are those of the flow table."""
+    states: Integers
+    """[series]: which of those to report."""
+    is_slope: Flags
+    """[series]: its slope is reported, and not its value."""
 
 
-@inlined
-def _march_at_width(field: Field, memory: Memory, plan: Plan, grid: Floats, width: int, count: int) -> None:
-    history, newest, phase = memory.history, memory.newest, 0
-    for row in range(count + 1):
-        if row == 0 or row == count or phase == STRIDE:
-            absorb(memory, grid, width, row, phase)
-            phase = 0
-        if row == count:
-            break
-        for at in range(0, width, LANES):
-            slope = load(grid, row, width + at)
-            if plan.memoryless:
-                store(history, PREDICTOR, at, load(grid, row, at))
-                store(history, CORRECTOR, at, load(grid, row, at) - load(newest, RAMP, at) * slope)
-            store(grid, row + 1, at, load(history, PREDICTOR, at) + load(newest, PREDICTOR, at) * slope)
-        fill_slopes(field, grid, width, row + 1)
-        if plan.corrected:
-            for at in range(0, width, LANES):
-                known = load(history, CORRECTOR, at) + load(newest, CORRECTOR, at) * load(grid, row, width + at)
-                store(grid, row + 1, at, known + load(newest, RAMP, at) * load(grid, row + 1, width + at))
-            fill_slopes(field, grid, width, row + 1)
-        remember(memory, grid, width, row, phase)
-        phase += 1
+class _Run(NamedTuple):
+    """The sets that are being solved side by side."""
 
-
-@stepping
-def _march(field: Field, memory: Memory, plan: Plan, grid: Floats, count: int) -> None:
-    """Fills the rows 1 to `count` of the grid from row 0."""
-    width = memory.history.shape[1]
-    # The same code twice: with the usual width as a constant, the loops over it drop out.
-    if width == LANES:
-        _march_at_width(field, memory, plan, grid, LANES, count)
-    else:
-        _march_at_width(field, memory, plan, grid, width, count)
-
-
-@stepping
-def _refresh_slopes(field: Field, grid: Floats, row: int) -> None:
-    fill_slopes(field, grid, field.matrix.shape[1], row)
-
-
-@stepping
-def _interpolate(field: Field, grid: Floats, row: int, share: float, steps: int, orders: Floats, onset: Floats) -> None:
-    """Fills the spare row with the point `share` of a step after `row`, which is `steps` steps into its piece.
-
-    The curve is a parabola through the grid points before, at and after `row`, or a line if the piece starts there.
-    """
-    before = row - 1 if row > 0 else _BEFORE
-    bend = -share * (1 - share) / 2 if steps > 0 else 0.0
-    weights = (bend, 1 - share - 2 * bend, share + bend)
-    for state in range(len(orders)):
-        value = weights[0] * grid[before, state] + weights[1] * grid[row, state] + weights[2] * grid[row + 1, state]
-        if steps < _CURVED_STEPS and 0 < share < 1:
-            missed = (steps + share) ** orders[state]
-            for point in range(3):
-                missed -= weights[point] * abs(steps - 1.0 + point) ** orders[state]
-            value += onset[state] * missed
-        grid[_SPARE, state] = value
-    _refresh_slopes(field, grid, _SPARE)
-
-
-@stepping
-def _copy_row(grid: Floats, source: int, target: int) -> None:
-    for at in range(0, grid.shape[1], LANES):
-        store(grid, target, at, load(grid, source, at))
+    shape: Shape
+    field: Field
+    memory: Memory
+    grid: Floats
+    noted: Floats
+    """[mark, column]"""
+    orders: Floats
+    """[column]"""
+    onset: Floats
+    """[column], as `interpolate` takes it."""
+    rates: Floats
+    """[set, rate]"""
+    reported: Integers
+    """[series]: its column for the first set."""
 
 
 @compiled
-def _solve(table: FlowTable, layout: Layout, plan: Plan, numbers: Floats, rows: Floats, noted: Floats) -> bool:
-    """Solves for one parameter set. False if it blew up."""
-    orders, step, days, width = gather(numbers, layout.orders), plan.step, plan.times[-1], table.effect.shape[1]
-    states = len(orders)
-    matrix, denominator = aligned_zeros(table.drivers.shape[1], width), layout.population * layout.fixed_denominator
-    field = Field(matrix, table.contact_source, table.contact_weights, denominator)
-    memory = new_memory(orders, width, plan.corrected, step, days)
-    grid = aligned_zeros(_BEFORE + 1, 2 * width)
-    rates, jump, onset = np.zeros(len(layout.is_period)), np.zeros(states), np.zeros(states)
-    for state in range(states):
-        grid[0, state] = numbers[layout.initial[state]] if state else max(remainder(layout, numbers), 0.0)
-    marks.clear(noted)
-    start, reported = 0.0, 0
+def _new_run(table: FlowTable, layout: Layout, plan: Plan, nodes: Nodes, sets: Floats) -> _Run:
+    """Spare lanes repeat the last set."""
+    lanes, (contacts, compartments) = 1 if len(sets) == 1 else LANES, table.contact_weights.shape
+    columns = len(plan.kept) * lanes
+    shape = Shape(lanes, -(-columns // LANES) * LANES, compartments, contacts)
+    grid, orders = aligned_zeros(ROWS, 2 * shape.width), np.zeros(columns)
+    for column in range(columns):
+        numbers, state = sets[min(column % lanes, len(sets) - 1)], plan.kept[column // lanes]
+        grid[0, column], orders[column] = first_value(layout, numbers, state), numbers[layout.orders[state]]
+    reported, halves = np.zeros(len(plan.states), np.int64), 1
+    for series in range(len(reported)):
+        reported[series] = plan.states[series] * lanes + plan.is_slope[series] * shape.width
+        halves = 2 if plan.is_slope[series] else halves
+    field = new_field(table, shape, layout.population * layout.fixed_denominator)
+    memory = new_memory(nodes, orders, shape.width, plan.corrected, plan.step)
+    noted, rates = marks.new_marks(halves * shape.width), np.zeros((lanes, len(layout.is_period)))
+    return _Run(shape, field, memory, grid, noted, orders, np.zeros(columns), rates, reported)
 
+
+@stepping
+def _change_rates(run: _Run, table: FlowTable, step: float, fresh: bool) -> None:
+    grid, width, order, unit = run.grid, run.shape.width, 1.0, step
+    copy_row(grid, 0, SPARE)
+    set_rates(run.field, table, run.rates)
+    refresh_slopes(run.field, grid, run.shape, 0)
+    for column in range(width):
+        grid[SPARE, column] = grid[0, width + column] - (0.0 if fresh else grid[SPARE, width + column])
+    for column in range(len(run.orders)):
+        if run.orders[column] != order and run.orders[column] != 1:
+            order = run.orders[column]
+            unit = step**order / math.gamma(order + 1)
+        run.onset[column] = grid[SPARE, column] * unit
+    begin_piece(run.memory, grid, SPARE, fresh)
+
+
+@stepping
+def _any_set_left(run: _Run, row: int, time: float, limit: float) -> bool:
+    """Notes the time for the sets that have blown up by this row."""
+    left = False
+    for which in range(run.shape.sets):
+        for column in range(which, len(run.orders), run.shape.sets):
+            if not abs(run.grid[row, column]) < limit and run.noted[marks.BLOWN_TIME, which] == 0:
+                run.noted[marks.BLOWN_TIME, which] = time
+        left |= run.noted[marks.BLOWN_TIME, which] == 0
+    return left
+
+
+@stepping
+def _row_at(run: _Run, position: float, count: int, done: int) -> int:
+    """The row that holds the values at `position` steps into a block of `count`, which starts after `done` steps."""
+    nearest = int(position + 0.5)
+    if abs(position - nearest) <= 1e-14 * (done + position):
+        return nearest
+    row = min(int(position), count - 1)
+    interpolate(run.grid, row, position - row, done + row, run.orders, run.onset)
+    refresh_slopes(run.field, run.grid, run.shape, SPARE)
+    return SPARE
+
+
+@stepping
+def _report(
+    run: _Run, times: Floats, index: int, start: float, step: float, done: int, count: int, until: float, rows: Floats
+) -> int:
+    """Fills in `rows` from `times[index]` to just before `until`, and returns the next index."""
+    while index < len(times) and times[index] < until:
+        row = _row_at(run, min(max((times[index] - start) / step - done, 0.0), count), count, done)
+        for which in range(len(rows)):
+            for series in range(len(run.reported)):
+                rows[which, series, index] = run.grid[row, np.uint64(run.reported[series] + which)]
+        index += 1
+    return index
+
+
+@stepping
+def _solve(run: _Run, table: FlowTable, layout: Layout, plan: Plan, sets: Floats, rows: Floats) -> None:
+    shape, grid, memory, step, days = run.shape, run.grid, run.memory, plan.step, plan.times[-1]
+    start, stop, index = 0.0, 0.0, 0
     while start < days:
-        stop = rates_from(layout, numbers, start, days, rates)
-        fresh = start == 0 or not plan.continuous
-        if fresh:
-            forget(memory, grid[0])
-        _copy_row(grid, 0, _SPARE)
-        set_rates(field, table, rates)
-        _refresh_slopes(field, grid, 0)
-        for state in range(states):
-            jump[state] = grid[0, width + state] - (0.0 if fresh else grid[_SPARE, width + state])
-            onset[state] = jump[state] * step ** orders[state] / math.gamma(orders[state] + 1)
-        note_jump(memory, jump)
-        marks.take(noted, grid, 0, 0, start, step)
+        for which in range(shape.sets):
+            stop = rates_from(layout, sets[min(which, len(sets) - 1)], start, days, run.rates[which])
+        _change_rates(run, table, step, start == 0 or not plan.continuous)
+        marks.take(run.noted, grid, 0, 0, start, step)
 
         length = (stop - start) / step
-        steps, done = max(1, math.ceil(length - 1e-9)), 0
+        steps, done = max(1, math.ceil(length - _ON_THE_GRID)), 0
+        # A last step that reaches past the piece is taken on its own, so that the memory can be set back.
+        whole = steps if steps - length <= _ON_THE_GRID else steps - 1
         while done < steps:
-            closing = done == steps - 1
-            count = 1 if closing else min(_BLOCK, steps - 1 - done)
-            if closing:
-                history_before, sums_before = memory.history.copy(), memory.sums.copy()
-            _march(field, memory, plan, grid, count)
-            for state in range(states):
-                if not abs(grid[count, state]) < _BLOWN_UP * layout.population:
-                    noted[marks.BLOWN_TIME].fill(min(stop, start + (done + count) * step))
-                    return False
-
-            # A time on a change day belongs to the piece that starts there.
-            while reported < len(plan.times) and (plan.times[reported] < stop or stop == days):
-                position = (plan.times[reported] - start) / step - done
-                if position > count and not closing:
-                    break
-                row = min(int(position), count - 1)
-                _interpolate(field, grid, row, min(position - row, 1.0), done + row, orders, onset)
-                for series in range(len(plan.columns)):
-                    rows[series, reported] = grid[_SPARE, plan.columns[series]]
-                reported += 1
-
-            if closing:
-                share = min(length - done, 1.0)
-                _interpolate(field, grid, 0, share, done, orders, onset)
-                _copy_row(grid, _SPARE, 0)
-                blend(memory.history, history_before, share)
-                blend(memory.sums, sums_before, share)
-                marks.take(noted, grid, 0, 0, stop, step)
+            count = max(1, min(BLOCK, whole - done))
+            closing, set_back = done + count == steps, done == whole and plan.continuous
+            if set_back:
+                blend(memory.saved, memory.carried, 0.0)
+            if narrow.fits(shape):
+                narrow.march(run.field, memory, plan.corrected, plan.memoryless, grid, shape, count)
             else:
-                marks.take(noted, grid, 1, count, start + done * step, step)
-                _copy_row(grid, count - 1, _BEFORE)
-                _copy_row(grid, count, 0)
+                march(run.field, memory, plan.corrected, plan.memoryless, grid, shape, count)
+            reached = stop if closing else start + (done + count) * step
+            if not _any_set_left(run, count, reached, _BLOWN_UP * layout.population):
+                return
+            # A time on a change day belongs to the piece that starts there.
+            index = _report(
+                run, plan.times, index, start, step, done, count, math.inf if reached == days else reached, rows
+            )
+
+            marks.take(run.noted, grid, 1, count - closing, start + done * step, step)
+            last = count if done < whole else _row_at(run, length - done, 1, done)
+            copy_row(grid, count - 1, BEFORE)
+            copy_row(grid, last, 0)
+            if set_back:
+                blend(memory.carried, memory.saved, length - done)
             done += count
+            if done % (16 * BLOCK) == 0:
+                drop_subnormals(grid[:1])
+                drop_subnormals(memory.carried)
+        marks.take(run.noted, grid, 0, 0, stop, step)
         start = stop
-    return True
+
+
+@stepping
+def _hand_over(run: _Run, rows: Floats, noted: Floats, stable: Flags) -> None:
+    """A set that blew up gets zeros, so that no NaN leaves the kernel."""
+    for which in range(len(stable)):
+        blown_time = run.noted[marks.BLOWN_TIME, which]
+        stable[which] = blown_time == 0 and marks.look_stable(run.noted, run.shape, which, run.orders)
+        for series in range(len(run.reported)):
+            for mark in range(marks.COUNT):
+                noted[which, mark, series] = 0.0 if blown_time else run.noted[mark, run.reported[series] + which]
+            noted[which, marks.BLOWN_TIME, series] = blown_time
+            for index in range(rows.shape[2] if blown_time else 0):
+                rows[which, series, index] = 0.0
 
 
 def _cached_by_source() -> Callable[[Any, Any, Any, Floats, Floats, Floats, Flags], str]:
@@ -208,15 +217,16 @@ def _cached_by_source() -> Callable[[Any, Any, Any, Floats, Floats, Floats, Flag
         The first three are a FlowTable, a Layout and a Plan as plain tuples, which Numba passes far faster.
         """
         table, layout, plan = FlowTable(*table), Layout(*layout), Plan(*plan)
-        all_marks = aligned_zeros(marks.COUNT, 2 * table.effect.shape[1])
-        for which in range(len(sets)):
-            numbers = sets[which]
-            stable[which] = _solve(table, layout, plan, numbers, rows[which], all_marks) and marks.look_stable(
-                all_marks, table.contact_weights.shape[1], gather(numbers, layout.orders)
-            )
-            for mark in range(marks.COUNT):
-                for series in range(len(plan.columns)):
-                    noted[which, mark, series] = all_marks[mark, plan.columns[series]]
+        nodes, first = place_nodes(plan.times[-1] / plan.step, plan.weight_error), 0
+        while first < len(sets):
+            stop = first + 1
+            while stop < min(first + LANES, len(sets)) and change_together(layout, sets[first], sets[stop]):
+                stop += 1
+            stop = stop if stop - first >= _FEWEST_SIDE_BY_SIDE else first + 1
+            run = _new_run(table, layout, plan, nodes, sets[first:stop])
+            _solve(run, table, layout, plan, sets[first:stop], rows[first:stop])
+            _hand_over(run, rows[first:stop], noted[first:stop], stable[first:stop])
+            first = stop
         return digest
 
     return solve_sets

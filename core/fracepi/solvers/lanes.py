@@ -68,6 +68,16 @@ def _spread(_: Any, value: Any) -> Any:
     return _instruction(_lanes(types.float64), emit)
 
 
+def _first_four(_: Any, value: Any) -> Any:
+    """The numbers in the first four lanes."""
+    kind = types.UniTuple(types.float64, 4)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_tuple(builder, kind, [builder.extract_element(arguments[0], _INDEX(i)) for i in range(4)])
+
+    return kind(_lanes), emit
+
+
 def _if_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """Lane by lane: `then` if left > right, else `otherwise`."""
     return _instruction(
@@ -76,7 +86,18 @@ def _if_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     )
 
 
-load, store, spread, if_above = map(intrinsic, (_load, _store, _spread, _if_above))
+def _any_above(_: Any, left: Any, right: Any) -> Any:
+    """Whether left > right in any lane."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = ir.IntType(LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(builder.fcmp_ordered(">", a, b), bits), bits(0))
+
+    return _instruction(types.boolean(_lanes, _lanes), emit)
+
+
+load, store, spread, first_four = map(intrinsic, (_load, _store, _spread, _first_four))
+if_above, any_above = map(intrinsic, (_if_above, _any_above))
 
 
 def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
@@ -93,6 +114,7 @@ def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 @compiled

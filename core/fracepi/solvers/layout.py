@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fracepi.arrays import Flags, Floats, Integers
-from fracepi.solvers.jit import compiled
+from fracepi.solvers.jit import stepping
 
 
 class Layout(NamedTuple):
@@ -29,23 +27,26 @@ class Layout(NamedTuple):
     """[rate]"""
 
 
-@compiled
-def gather(numbers: Floats, places: Integers) -> Floats:
-    values = np.empty(len(places))
-    for index in range(len(places)):
-        values[index] = numbers[places[index]]
-    return values
-
-
-@compiled
-def remainder(layout: Layout, numbers: Floats) -> float:
+@stepping
+def first_value(layout: Layout, numbers: Floats, state: int) -> float:
+    if state:
+        return float(numbers[layout.initial[state]])
     people = layout.population
     for place in layout.taken:
         people -= numbers[place]
-    return people
+    return max(people, 0.0)
 
 
-@compiled
+@stepping
+def change_together(layout: Layout, one: Floats, other: Floats) -> bool:
+    """Whether the pieces of two sets start on the same days."""
+    together = True
+    for place in layout.piece_starts:
+        together &= one[place] == other[place]
+    return together
+
+
+@stepping
 def rates_from(layout: Layout, numbers: Floats, start: float, days: float, rates: Floats) -> float:
     """Fills in the rates that hold from `start`, as they enter the equations. Returns the day until which they do."""
     stop = days

@@ -1,12 +1,14 @@
 """What is noted of each column of the solver's grid as it goes by, since the grid itself is not kept."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.solvers.jit import compiled
-from fracepi.solvers.lanes import LANES, if_above, load, spread, store
+from fracepi.solvers.flows import Shape
+from fracepi.solvers.jit import compiled, inlined, stepping
+from fracepi.solvers.lanes import LANES, aligned_zeros, any_above, if_above, load, spread, store
 
 HIGH, LOW, HIGH_TIME, LOW_TIME, END_TIME, FALL, FALL_TIME, ZIGZAG, _LAST, _LAST_CHANGE, _TURNS, BLOWN_TIME = range(12)
 """END_TIME is the first time since HIGH_TIME at which the value is below 1. FALL is the largest drop from an earlier
@@ -23,23 +25,38 @@ _TOO_NEGATIVE = 1e-4
 
 
 @compiled
-def clear(marks: Floats) -> None:
-    marks.fill(0.0)
-    marks[HIGH].fill(-math.inf)
-    marks[LOW].fill(math.inf)
+def new_marks(columns: int) -> Floats:
+    marks = aligned_zeros(COUNT, columns)
+    for column in range(columns):
+        marks[HIGH, column], marks[LOW, column] = -math.inf, math.inf
+    return marks
 
 
-@compiled
+@inlined
+def _is_uneventful(grid: Floats, first: int, last: int, at: int, previous: Any, previous_change: Any) -> bool:
+    """Each lane keeps rising, or keeps falling and does not pass 1, or stands still. Then its last row tells all."""
+    zero, one, value, least, most = spread(0.0), spread(1.0), previous, previous_change, previous_change
+    for row in range(first, last + 1):
+        change, value = load(grid, row, at) - value, load(grid, row, at)
+        least, most = if_above(least, change, change, least), if_above(change, most, change, most)
+    turns = if_above(least, zero, zero, if_above(zero, most, zero, most - least))
+    passes = if_above(one, value, if_above(one, previous, zero, one), zero)
+    return not any_above(turns + passes, zero)
+
+
+@stepping
 def take(marks: Floats, grid: Floats, first: int, last: int, start: float, step: float) -> None:
     """Takes in the rows `first` to `last`, of which row 0 would be at time `start`."""
     zero, one, never = spread(0.0), spread(1.0), spread(math.inf)
-    for at in range(0, grid.shape[1], LANES):
+    for at in range(0, marks.shape[1], LANES):
         high, high_time = load(marks, HIGH, at), load(marks, HIGH_TIME, at)
         low, low_time = load(marks, LOW, at), load(marks, LOW_TIME, at)
         fall, fall_time = load(marks, FALL, at), load(marks, FALL_TIME, at)
         end_time, zigzag, turns = load(marks, END_TIME, at), load(marks, ZIGZAG, at), load(marks, _TURNS, at)
-        previous, previous_change = load(marks, _LAST, at), load(marks, _LAST_CHANGE, at)
-        for row in range(first, last + 1):
+        previous, previous_change, begin = load(marks, _LAST, at), load(marks, _LAST_CHANGE, at), first
+        if last > first and _is_uneventful(grid, first, last, at, previous, previous_change):
+            previous, begin = load(grid, last - 1, at), last
+        for row in range(begin, last + 1):
             value, now = load(grid, row, at), spread(start + row * step)
             end_time = if_above(value, high, never, end_time)
             end_time = if_above(end_time, now, if_above(one, value, now, end_time), end_time)
@@ -56,13 +73,14 @@ def take(marks: Floats, grid: Floats, first: int, last: int, start: float, step:
             store(marks, mark, at, noted[mark])
 
 
-@compiled
-def look_stable(marks: Floats, compartments: int, orders: Floats) -> bool:
+@stepping
+def look_stable(marks: Floats, shape: Shape, which: int, orders: Floats) -> bool:
+    """For one of the sets. `orders` is by column."""
     # With no order above 1 the equations keep every compartment at or above zero, so the fault would be the step's.
     stays_positive = True
-    for order in orders:
-        stays_positive &= order <= 1
-    for column in range(compartments):
+    for column in range(which, len(orders), shape.sets):
+        stays_positive &= orders[column] <= 1
+    for column in range(which, shape.compartments * shape.sets, shape.sets):
         if marks[ZIGZAG, column] >= _OSCILLATING:
             return False
         if stays_positive and marks[LOW, column] < -_TOO_NEGATIVE * marks[HIGH, column]:

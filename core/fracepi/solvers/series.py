@@ -19,9 +19,9 @@ from scipy.special import gammaln
 from fracepi.arrays import Floats, Integers
 from fracepi.errors import SeriesDivergedError
 from fracepi.solvers import marks
-from fracepi.solvers.accuracy import power_of_two_below
 from fracepi.solvers.flows import flow_table
 from fracepi.solvers.jit import entry_point
+from fracepi.solvers.schemes import power_of_two_below
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
@@ -105,14 +105,14 @@ class _Series:
     def summed(self, terms: int, *, stretch: float = 1.0) -> _Sum:
         """Each piece's time is scaled by its length times `stretch`, which changes nothing but the rounding."""
         system, times, state = self._system, self._times, self._initial
-        table, columns = flow_table(system.model), system.columns(len(state))
+        table = flow_table(system.model)
         powers, orders = np.arange(terms) * self.unit, self._orders[:, np.newaxis]
         ratios = np.exp(gammaln(1 + powers) - gammaln(1 + powers + orders))
         found, overflowed = np.zeros((3, 2 * len(state), len(times))), False
         for start, stop in zip(self._starts, [*self._starts[1:], float(times[-1])], strict=True):
             scale = stretch * (stop - start)
             rates = np.array(list(system.rates_on(self._numbers, start).values()))[table.rate]
-            matrix = np.ascontiguousarray((table.drivers.T * rates @ table.effect)[:, : len(state)])
+            matrix = table.drivers.T * rates @ table.effect
             people, factors = system.population * system.model.fixed_denominator, ratios * scale**orders
             slopes = _coefficients(
                 matrix, table.contact_source, table.contact_weights, float(people), state, self._shifts, factors
@@ -129,7 +129,7 @@ class _Series:
                 part[:, inside] = sums
             found[0][: len(state), inside] += state[:, np.newaxis]
             state = np.ascontiguousarray(found[0][: len(state), inside][:, -1])
-        values, rounding, tail = found[:, [columns[name] for name in system.model.series]]
+        values, rounding, tail = found[:, system.model.series_rows]
         return _Sum(values, rounding, tail, overflowed)
 
 
@@ -184,7 +184,7 @@ def solve(system: System, numbers: Floats, tolerance: float, times: Floats) -> S
         terms=terms,
         error_estimate=float(errors.max()),
         series=dict(zip(names, full.values.take(np.searchsorted(everywhere, times), 1), strict=True)),
-        marks={name: marks.of_curve(grid, curve) for name, curve in zip(names, on_grid, strict=True)},
+        marks={name: marks.of_curve(grid, curve).tolist() for name, curve in zip(names, on_grid, strict=True)},
     )
 
 

@@ -14,7 +14,7 @@ class Solution:
     terms: int | None
     error_estimate: float
     series: dict[str, Floats]
-    marks: dict[str, Floats]
+    marks: dict[str, list[float]]
 
     def report(self) -> SolverReport:
         return SolverReport(method=self.method, step=self.step, terms=self.terms, error_estimate=self.error_estimate)

@@ -1,25 +1,24 @@
 """A scenario as plain numbers, ready to be solved for one parameter set or many."""
 
 import bisect
+import functools
 import itertools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.arrays import Flags, Floats, Integers
+from fracepi.models.definition import Model
 from fracepi.schema.scenario import OpenScenario
 from fracepi.solvers import marks
-from fracepi.solvers.flows import flow_table
+from fracepi.solvers.flows import FlowTable, flow_table
 from fracepi.solvers.kernel import Plan, solve_sets
 from fracepi.solvers.layout import Layout
+from fracepi.solvers.schemes import Scheme
 
-Method = Literal["abm", "gmmp"]
 
-
-@dataclass(frozen=True)
-class Runs:
+class Runs(NamedTuple):
     """The outcome for several parameter sets. Where `stable` is false the numbers mean nothing."""
 
     rows: Floats
@@ -27,6 +26,50 @@ class Runs:
     marks: Floats
     """[set, mark, series]"""
     stable: Flags
+
+
+class _Selection(NamedTuple):
+    """A model without the counters that some series do not need."""
+
+    table: FlowTable
+    kept: Integers
+    states: Integers
+    is_slope: Flags
+
+
+@functools.lru_cache(maxsize=256)
+def _select(model: Model, series: tuple[str, ...]) -> _Selection:
+    states, is_slope = zip(*(model.places[name] for name in series), strict=True)
+    kept, table = np.union1d(range(len(model.compartments)), states), flow_table(model)
+    table = table._replace(effect=np.ascontiguousarray(table.effect[:, kept]))
+    return _Selection(table, kept, np.searchsorted(kept, states), np.array(is_slope))
+
+
+@functools.lru_cache(maxsize=64)
+def _lay_out(model: Model, parameters: tuple[tuple[str, int], ...]) -> tuple[dict[str, int], Layout]:
+    """The slots and the layout, but for the population. Takes the name and the number of pieces of each rate."""
+    orders = [f"order.{name}" for name in model.compartments]
+    values = [f"{name}.{piece}" for name, count in parameters for piece in range(count)]
+    starts = [f"{slot}.from" for slot in values]
+    names = ["zero", "one", *orders, *(f"initial.{name}" for name in model.initial_names[1:])]
+    slots = {name: index for index, name in enumerate([*names, *values, *starts])}
+
+    def places(*names: str) -> Integers:
+        return np.array([slots[name] for name in names], dtype=np.int64)
+
+    counter_starts = [f"initial.{c.starts_at}" if c.starts_at else "zero" for c in model.counters]
+    return slots, Layout(
+        population=math.nan,
+        fixed_denominator=model.fixed_denominator,
+        raised_rates=model.raised_rates,
+        orders=places(*orders, *(f"order.{c.order_of}" if c.order_of else "one" for c in model.counters)),
+        initial=places("zero", *(f"initial.{name}" for name in model.compartments[1:]), *counter_starts),
+        taken=places(*(f"initial.{name}" for name in model.members[1:])),
+        piece_values=places(*values),
+        piece_starts=places(*starts),
+        first_piece=np.array([0, *itertools.accumulate(count for _, count in parameters)], dtype=np.int64),
+        is_period=np.array([name == rate.period for (name, _), rate in zip(parameters, model.rates, strict=True)]),
+    )
 
 
 class System:
@@ -37,48 +80,14 @@ class System:
 
     def __init__(self, scenario: OpenScenario) -> None:
         self.model = model = scenario.definition
-        self.population = scenario.population
-        self.continuous = scenario.memory == "continuous"
-        self._table = flow_table(model)
-
-        order = scenario.order
-        orders = {f"order.{name}": order[name] if isinstance(order, dict) else order for name in model.compartments}
-        initial = {f"initial.{name}": value for name, value in scenario.initial_values.items()}
-        names = [next(name for name in rate.spellings if name in scenario.parameters) for rate in model.rates]
-        pieces = [[(f"{name}.{i}", *piece) for i, piece in enumerate(scenario.pieces(name))] for name in names]
-        values = {slot: value for rate in pieces for slot, _, value in rate}
-        starts = {f"{slot}.from": start for rate in pieces for slot, start, _ in rate}
-        named = {"zero": 0.0, "one": 1.0} | orders | initial | values | starts
-        self.numbers = np.array(list(named.values()), dtype=np.float64)
-        self.slots = {name: index for index, name in enumerate(named)}
-
-        counter_orders = [f"order.{c.order_of}" if c.order_of else "one" for c in model.counters]
-        counter_starts = [f"initial.{c.starts_at}" if c.starts_at else "zero" for c in model.counters]
-        state_starts = ["zero", *(f"initial.{name}" for name in model.compartments[1:]), *counter_starts]
-
-        def places(slots: Iterable[str]) -> Integers:
-            return np.array([self.slots[slot] for slot in slots], dtype=np.int64)
-
-        self._layout = Layout(
-            population=float(self.population),
-            fixed_denominator=model.fixed_denominator,
-            raised_rates=model.raised_rates,
-            orders=places([*orders, *counter_orders]),
-            initial=places(state_starts),
-            taken=places(f"initial.{name}" for name in model.members[1:]),
-            piece_values=places(values),
-            piece_starts=places(starts),
-            first_piece=np.array([0, *itertools.accumulate(map(len, pieces))], dtype=np.int64),
-            is_period=np.array([name == rate.period for name, rate in zip(names, model.rates, strict=True)]),
-        )
-
-        self._later_pieces = [index - 1 for index, slot in enumerate(starts) if not slot.endswith(".0.from")]
-        self._columns = self.columns(self._table.effect.shape[1])
-
-    def columns(self, width: int) -> dict[str, int]:
-        """Where each series stands in a row of `width` states followed by their slopes."""
-        columns = {name: index for index, name in enumerate(self.model.states)}
-        return columns | {c.per_day: width + columns[c.name] for c in self.model.counters if c.per_day}
+        self.population, self._continuous = scenario.population, scenario.memory == "continuous"
+        names = [name for rate in model.rates for name in rate.spellings if name in scenario.parameters]
+        pieces, order = [scenario.pieces(name) for name in names], scenario.order
+        self.slots, layout = _lay_out(model, tuple(zip(names, map(len, pieces), strict=True)))
+        self._layout = layout._replace(population=float(self.population))
+        orders = [order[name] if isinstance(order, dict) else order for name in model.compartments]
+        starts, values = zip(*itertools.chain(*pieces), strict=True)
+        self.numbers = np.array([0, 1, *orders, *scenario.initial_values.values(), *values, *starts], dtype=np.float64)
 
     def states(self, numbers: Floats) -> tuple[Floats, Floats]:
         """The order and the first value of each state."""
@@ -114,26 +123,22 @@ class System:
     def are_possible(self, sets: Floats) -> Flags:
         """False for a set that no scenario could hold: pieces out of order, or more people than the population."""
         layout = self._layout
-        in_order = np.diff(sets[:, layout.piece_starts])[:, self._later_pieces] > 0
+        starts = sets[:, layout.piece_starts]
+        in_order = starts[:, 1:] > starts[:, :-1]
+        in_order[:, layout.first_piece[1:-1] - 1] = True
         return np.asarray(in_order.all(axis=1) & (sets[:, layout.taken].sum(axis=1) <= self.population * (1 + 1e-12)))
 
-    def run(
-        self,
-        sets: Floats,
-        method: Method,
-        step: float,
-        times: Floats,
-        series: Sequence[str],
-        *,
-        memoryless: bool = False,
-    ) -> Runs:
+    def run(self, sets: Floats, scheme: Scheme, step: float, times: Floats, series: tuple[str, ...]) -> Runs:
         """Solves up to `times[-1]` for each row of `sets`, a vector like `numbers`, in one compiled call."""
-        columns = np.array([self._columns[name] for name in series], dtype=np.int64)
-        plan = Plan(method == "abm", self.continuous, memoryless, float(step), times, columns)
+        table, kept, states, is_slope = _select(self.model, series)
+        method, memoryless, weight_error = scheme
+        plan = Plan(
+            method == "abm", memoryless, self._continuous, float(step), weight_error, times, kept, states, is_slope
+        )
         runs = Runs(
-            rows=np.zeros((len(sets), len(series), len(times))),
+            rows=np.empty((len(sets), len(series), len(times))),
             marks=np.empty((len(sets), marks.COUNT, len(series))),
             stable=np.empty(len(sets), dtype=np.bool_),
         )
-        solve_sets(tuple(self._table), tuple(self._layout), tuple(plan), sets, runs.rows, runs.marks, runs.stable)
+        solve_sets(tuple(table), tuple(self._layout), tuple(plan), sets, *runs)
         return runs

@@ -1,0 +1,126 @@
+"""Runs of the same problem at several steps, and the error that their differences show.
+
+An estimate comes from three runs whose steps stand in a fixed ratio. It uses the order of convergence that they show,
+never more than the scheme's own, and a safety factor: Roache's grid convergence index.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.solvers.jit import entry_point
+from fracepi.solvers.marks import HIGH, LOW
+from fracepi.solvers.schemes import CONVERGENCE_ORDER, Scheme, power_of_two_below
+from fracepi.solvers.solution import Solution
+from fracepi.solvers.system import Runs, System
+
+_SAFETY = 2.5
+_SLOWEST_ORDER = 0.3
+_MEMORY_ERROR = 20
+"""What the running sums may differ by from the direct ones, in errors of the weights. No change of step shows it."""
+_KEPT_BYTES = 2**25
+
+
+class Trial(NamedTuple):
+    """One set at one step."""
+
+    rows: Floats
+    marks: Floats
+    is_stable: bool
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self.marks[[HIGH, LOW]]).max())
+
+
+class Estimate(NamedTuple):
+    error: float
+    is_reliable: bool
+    """The three runs are close, and converge about as fast as the scheme should."""
+
+
+@entry_point
+def _gaps(
+    rows: Floats, marks: Floats, other_rows: Floats, other_marks: Floats, into_piece: Floats, early: float
+) -> tuple[float, float]:
+    """The largest difference as a share of each series' peak: anywhere, and in the rows early in a piece."""
+    anywhere = in_early_rows = 0.0
+    for series in range(len(rows)):
+        high, low = marks[HIGH, series], marks[LOW, series]
+        gap, early_gap = max(abs(high - other_marks[HIGH, series]), abs(low - other_marks[LOW, series])), 0.0
+        for row in range(len(into_piece)):
+            difference = abs(rows[series, row] - other_rows[series, row])
+            gap = max(gap, difference)
+            if 0 < into_piece[row] < early:
+                early_gap = max(early_gap, difference)
+        peak = max(abs(high), abs(low)) + 1e-200
+        anywhere, in_early_rows = max(anywhere, gap / peak), max(in_early_rows, early_gap / peak)
+    return anywhere, in_early_rows
+
+
+class Ladder:
+    """For sets that share a scheme and their change days. `which` is the set in hand, and only ever rises.
+
+    A step that one set needs is run for the sets after it too. Side by side they cost little, and they mostly need it.
+    """
+
+    def __init__(self, system: System, sets: Floats, scheme: Scheme, times: Floats) -> None:
+        self.system, self.which, self.days = system, 0, float(times[-1])
+        self._sets, self._scheme = sets, scheme
+        # The error is also probed about daily, so that sparse rows neither hide it nor change the step.
+        probes = np.arange(0, self.days, power_of_two_below(max(min(1, self.days / 8), self.days / 2048)))
+        self._times = np.concatenate((times, probes[times[times.searchsorted(probes)] != probes]))
+        self._times.sort()
+        self._wanted = self._times.searchsorted(times)
+        changes = np.array(system.change_days(sets[0], self.days))
+        self._into_piece = self._times - changes[changes.searchsorted(self._times, side="right") - 1]
+        self._runs: dict[float, Runs] = {}
+
+    @property
+    def numbers(self) -> Floats:
+        numbers: Floats = self._sets[self.which]
+        return numbers
+
+    def trial(self, step: float) -> Trial:
+        if (runs := self._runs.get(step)) is None:
+            runs = self.system.run(self._sets[self.which :], self._scheme, step, self._times, self.system.model.series)
+            if len(self._runs) > max(4, _KEPT_BYTES // runs.rows.nbytes):
+                del self._runs[next(iter(self._runs))]
+            self._runs[step] = runs
+        from_the_end = self.which - len(self._sets)
+        return Trial(runs.rows[from_the_end], runs.marks[from_the_end], runs.stable[from_the_end])
+
+    def gaps(self, fine: Trial, coarse: Trial, early: float = 0.0) -> tuple[float, float]:
+        return _gaps(fine.rows, fine.marks, coarse.rows, coarse.marks, self._into_piece, early)
+
+    def estimate(self, step: float, ratio: int) -> Estimate | None:
+        """From `step`, a run `ratio` times as coarse, and one as much coarser again. None unless all are stable."""
+        trials = []
+        for each in (step * ratio**2, step * ratio, step):
+            trials.append(self.trial(each))
+            if not trials[-1].is_stable:
+                return None
+        coarsest, coarse, fine = trials
+        (near, early), (far, _) = self.gaps(fine, coarse, step * ratio), self.gaps(coarse, coarsest)
+        lowest = min(self.system.orders(self.numbers))
+        order = CONVERGENCE_ORDER[self._scheme.method](lowest)
+        is_reliable = near * ratio ** (0.7 * order) <= far < 0.1
+        slowest, fastest = float(ratio**_SLOWEST_ORDER), float(ratio**order)
+        # Where they shrink faster than the scheme can converge, two errors may be cancelling in the nearer gap.
+        near = max(near, min(far / fastest, 3 * near))
+        error = near / (min(max(far / near, slowest), fastest) - 1) if near > 0 else 0.0
+        # A row that falls within the first step of a piece converges more slowly, unseen among the others.
+        error = max(error, early / (ratio ** min(max(lowest, _SLOWEST_ORDER), 1) - 1))
+        return Estimate(_SAFETY * error + _MEMORY_ERROR * self._scheme.weight_error, is_reliable)
+
+    def solution(self, step: float, error: float) -> Solution:
+        trial, names = self.trial(step), self.system.model.series
+        return Solution(
+            method=self._scheme.method,
+            step=step,
+            terms=None,
+            error_estimate=error,
+            series=dict(zip(names, trial.rows.take(self._wanted, 1), strict=True)),
+            marks=dict(zip(names, trial.marks.T.tolist(), strict=True)),
+        )
