@@ -51,7 +51,9 @@ def test_the_posterior_equals_quadrature(loss):
         assert marginal.ess > 1000
         assert posterior.draws[name].mean() == pytest.approx(marginal.mean, abs=0.2 * sd)
     correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
-    assert posterior.correlations["gamma"]["initial.I"] == pytest.approx(correlation, abs=0.06)
+    # With the heavy tails of least_squares, one chain's correlation has a standard error of 0.03.
+    chains = [posterior, *(calibrate(decay(loss, seed=seed)).posterior for seed in (1, 2, 3))]
+    assert np.mean([each.correlations["gamma"]["initial.I"] for each in chains]) == pytest.approx(correlation, abs=0.04)
     last_day = np.quantile((first * np.exp(-8 * gamma)).ravel(), [0.25, 0.75], weights=weights, method="inverted_cdf")
     assert [posterior.bands.series["I"][level][-1] for level in (2, 4)] == pytest.approx(last_day, rel=0.05)
     assert ("not_a_confidence_interval" in codes(result)) == (loss != "poisson")

@@ -9,7 +9,7 @@ from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.fitting import caveats, changes, counts, mcmc, posterior, variables
 from fracepi.fitting.fitter import Fitter
-from fracepi.fitting.identifiability import furthest_alternatives
+from fracepi.fitting.identifiability import profile
 from fracepi.fitting.projection import Projection
 from fracepi.progress import Progress, part, unreported
 from fracepi.schema.calibration import Calibration, CalibrationRequest, Fit, SearchReport
@@ -54,9 +54,9 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         fitter.improve(fitter.search.near(chain.best, chain.step, part(progress, 0.9, 0.9)), part(progress, 0.9, 0.9))
     else:
         fitter.find_optima(rng, part(progress, 0, 0.7))
-        alternatives = furthest_alternatives(fitter.search, fitter.optima[0], part(progress, 0.7, 0.9))
+        alternatives, ties = profile(fitter.search, fitter.optima[0], part(progress, 0.7, 0.9))
         better = alternatives[0] if alternatives and alternatives[0].loss < fitter.optima[0].loss else None
-        fitter.improve(better, part(progress, 0.9, 0.9))
+        fitter.improve(better, part(progress, 0.9, 0.9), ties)
         alternatives = [other for other in alternatives if other is not fitter.optima[0]]
 
     best, projection = fitter.optima[0], Projection(objective.days)
@@ -77,7 +77,6 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         *caveats.about_the_search(objective, fitter.optima, classical),
         *caveats.about_the_spread(objective, fitter.optima, alternatives, chain),
         *(caveats.about_the_chain(objective, chain, described) if chain and described else ()),
-        *projection.simulation(request.scenario, solutions[0].parameters).warnings,
         *projection.warnings(),
         *[caveats.MOST_PIECES] * hit_the_cap,
     ]

@@ -16,7 +16,7 @@ from fracepi.arrays import Floats
 from fracepi.errors import FitFailedError
 from fracepi.fitting import counts
 from fracepi.fitting.fitter import Fitter
-from fracepi.fitting.optimisers import trust_region
+from fracepi.fitting.marquardt import trust_region
 from fracepi.fitting.variables import fitted_scenario
 from fracepi.progress import Progress, each, part
 from fracepi.schema.calibration import CalibrationRequest, Changes, FindChanges

@@ -54,9 +54,10 @@ class Fitter:
                 "to see why; then use abm with no step, or narrow the bounds to slower rates and orders nearer 1."
             )
 
-    def improve(self, candidate: Optimum | None, progress: Progress) -> None:
-        """Takes in a point that was found on the way, and lets the classical fit learn from the best."""
+    def improve(self, candidate: Optimum | None, progress: Progress, ties: Sequence[Optimum] = ()) -> None:
+        """Takes in points that were found on the way, and lets the classical fit learn from the best."""
         self._add(candidate, progress)
+        self.optima = self.search.distinct([*self.optima, *ties])
         if self.classical:
             self.classical.try_from(self.optima[0], progress)
             if (nested := self.classical.as_fractional()) and nested.loss < self.optima[0].loss:

@@ -4,9 +4,12 @@ Several starts that agree prove little, since they may all slide to one end of a
 is held away from its best value, at doubling distances, while the others are fitted again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.fitting.objective import LOSS_RESOLUTION
 from fracepi.fitting.search import Optimum, Search
 from fracepi.fitting.space import Space
 from fracepi.progress import Progress, each
@@ -15,12 +18,20 @@ _DISTANCES = (1, 2, 4, 8, 16)
 """In noticeable differences."""
 
 
-def furthest_alternatives(search: Search, best: Optimum, progress: Progress) -> list[Optimum]:
-    """For each parameter and direction, the furthest nearly equal fit that differs noticeably, if there is one."""
+class Profile(NamedTuple):
+    """For each parameter and direction, the furthest fits that differ noticeably, where there are any. Best first."""
+
+    alternatives: list[Optimum]
+    """Nearly as good as the best."""
+    ties: list[Optimum]
+    """As good as the best, as far as the solver's tolerance can tell."""
+
+
+def profile(search: Search, best: Optimum, progress: Progress) -> Profile:
     space, slack = search.objective.space, search.objective.slack(best.loss)
     # The walk is made at a coarser step, against the best fit at that step, so that the step's own error cancels.
     centre = search.descend(best.point, search.coarser_step(best), lambda _: progress(0))
-    found = []
+    found = Profile([], [])
     walks = [
         (i, sign) for i, variable in enumerate(space.variables) if variable.kind != "dispersion" for sign in (-1, 1)
     ]
@@ -36,12 +47,17 @@ def furthest_alternatives(search: Search, best: Optimum, progress: Progress) -> 
             if trial.loss > centre.loss + slack:
                 break
             path.append(trial)
-        for reached in reversed(path[1:]):
-            settled = search.settled(search.descend(reached.point, best.step, report, held=index))
-            if settled and settled.loss <= best.loss + slack:
-                found.append(settled)
-                break
-    return sorted(found, key=lambda optimum: optimum.loss)
+        finished: dict[int, Optimum | None] = {}
+        for kept, margin in zip(found, (slack, LOSS_RESOLUTION * slack), strict=True):
+            for place in reversed([at for at in range(1, len(path)) if path[at].loss <= centre.loss + margin]):
+                if place not in finished:
+                    finished[place] = search.settled(search.descend(path[place].point, best.step, report, held=index))
+                if (settled := finished[place]) and settled.loss <= best.loss + margin:
+                    kept.append(settled)
+                    break
+    for kept in found:
+        kept.sort(key=lambda optimum: optimum.loss)
+    return found
 
 
 def disagreements(space: Space, points: Floats) -> dict[str, tuple[float, float]]:

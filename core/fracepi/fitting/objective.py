@@ -17,7 +17,7 @@ from fracepi.solvers.schemes import scheme_for
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
-_CONVERGED_LOSS = 0.1
+LOSS_RESOLUTION = 0.1
 """A reported loss moves by less than this share of the margin for nearly equal fits when its step is halved."""
 
 
@@ -136,7 +136,7 @@ class Objective:
             finer = self.system.run(numbers, scheme, solution.step / 2, self.times, self._series)
             moved = abs(self.loss.total(self._residuals(finer.rows, numbers))[0] - loss) if finer.stable[0] else 0
             if (
-                moved <= _CONVERGED_LOSS * self.slack(loss)
+                moved <= LOSS_RESOLUTION * self.slack(loss)
                 or self.days / solution.step > limits.current().max_steps / 16
             ):
                 return Settled(loss, solution)

@@ -1,71 +1,14 @@
-"""Local searches within bounds. They stop on counts and tolerances, never on a timer."""
+"""The local searches by name: our own for least squares, and two of SciPy's."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from fracepi.arrays import Floats
-
-Residuals = Callable[[Floats], Floats]
-"""From one row for each point to one row of residuals for each, which is NaN at a bad point."""
-
-_DIFFERENCE = 1e-7
-
-
-class Descent(NamedTuple):
-    point: Floats
-    converged: bool
-
-
-Groups = list[slice] | None
-"""None to lower the sum of squares, or else the mean over these groups of the largest residual in each."""
-
-Optimiser = Callable[[Residuals, Groups, Floats, Floats, float], Descent]
-"""Takes the residuals, the groups, a good start, the upper bounds (the lower are 0), and the gain to stop at."""
-
-
-def _linearised(residuals: Residuals, point: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The residuals and their Jacobian. A difference that meets a bad point is taken the other way, or else is zero."""
-    steps = np.where(point + _DIFFERENCE <= upper, _DIFFERENCE, -_DIFFERENCE)
-    rows = residuals(np.vstack([point, point + np.diag(steps)]))
-    slopes = (rows[1:] - rows[0]) / steps[:, np.newaxis]
-    bad = np.isnan(slopes[:, 0])
-    if bad.any() and not np.isnan(rows[0, 0]):
-        slopes[bad] = (rows[0] - residuals(np.clip(point - np.diag(steps)[bad], 0, upper))) / steps[bad, np.newaxis]
-    return rows[0], np.nan_to_num(slopes).T
-
-
-def trust_region(residuals: Residuals, _groups: Groups, start: Floats, upper: Floats, tolerance: float) -> Descent:
-    """SciPy's trust-region reflective method, which shrinks its region when it meets a bad point."""
-    # Its first region is as large as the start is long, so a start near the origin would creep.
-    offset = np.ones_like(start)
-    inside = np.clip(start, 1e-9, upper - 1e-9)
-    first = residuals(inside[np.newaxis])[0]
-    if not (size := float(np.linalg.norm(first))) > 0:
-        return Descent(start, converged=size == 0)
-
-    def value(x: Floats) -> Floats:
-        return np.asarray(residuals(x[np.newaxis] - offset)[0] / size)
-
-    def jacobian(x: Floats) -> Floats:
-        return _linearised(residuals, x - offset, upper)[1] / size
-
-    # Its subproblem divides by the Jacobian's singular values, which a parameter without effect makes zero.
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        found = optimize.least_squares(
-            value,
-            inside + offset,
-            jac=jacobian,
-            bounds=(offset, upper + offset),
-            ftol=tolerance,
-            xtol=1e-10,
-            gtol=1e-15,
-            max_nfev=200 + 30 * len(start),
-        )
-    return Descent(np.clip(found.x - offset, 0, upper), converged=found.status > 0)
+from fracepi.fitting.descent import Descent, Groups, Optimiser, Residuals, jacobian
+from fracepi.fitting.marquardt import trust_region
 
 
 def bfgs(residuals: Residuals, groups: Groups, start: Floats, upper: Floats, tolerance: float) -> Descent:
@@ -75,15 +18,16 @@ def bfgs(residuals: Residuals, groups: Groups, start: Floats, upper: Floats, tol
 
     def value_and_gradient(x: Floats) -> tuple[float, Floats]:
         nonlocal highest
-        here, jacobian = _linearised(residuals, x / stretch, upper)
+        here = residuals(x[np.newaxis] / stretch)[0]
         if math.isnan(here[0]):
             # The line search cannot back away from an infinity, but it does from a high plateau.
             return highest + 1, np.zeros_like(x)
+        slopes = jacobian(residuals, x / stretch, here, upper)
         if groups is None:
-            loss, gradient = float(here @ here), 2 * here @ jacobian
+            loss, gradient = float(here @ here), 2 * here @ slopes
         else:
             worst = [group.start + np.abs(here[group]).argmax() for group in groups]
-            loss, gradient = float(np.abs(here[worst]).sum()), np.sign(here[worst]) @ jacobian[worst]
+            loss, gradient = float(np.abs(here[worst]).sum()), np.sign(here[worst]) @ slopes[worst]
         highest = max(highest, math.log(loss + 1e-300))
         return math.log(loss + 1e-300), gradient / (loss + 1e-300) / stretch
 
@@ -129,7 +73,8 @@ def slsqp(residuals: Residuals, groups: Groups, start: Floats, upper: Floats, to
         return np.concatenate([above - here, above + here])
 
     def room_slopes(x: Floats, size: float) -> Floats:
-        slopes = _linearised(residuals, np.clip(x[:count] / stretch, 0, upper), upper)[1] / (size * stretch)
+        point = np.clip(x[:count] / stretch, 0, upper)
+        slopes = jacobian(residuals, point, residuals(point[np.newaxis])[0], upper) / (size * stretch)
         return np.block([[-slopes, members], [slopes, members]])
 
     gradient = np.r_[np.zeros(count), np.full(len(groups), 1 / len(groups))]

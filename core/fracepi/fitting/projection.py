@@ -16,8 +16,9 @@ class Projection:
 
     def __init__(self, last_day: float) -> None:
         self._last_day, self._cut_short = last_day, False
+        self._first_warnings: list[ResultWarning] | None = None
 
-    def simulation(self, scenario: OpenScenario, values: Mapping[str, float]) -> Simulation:
+    def _simulation(self, scenario: OpenScenario, values: Mapping[str, float]) -> Simulation:
         fitted = variables.fitted_scenario(scenario, values, self._last_day)
         try:
             return simulate(fitted)
@@ -26,9 +27,14 @@ class Projection:
             return simulate(fitted.model_copy(update={"days": self._last_day}))
 
     def fitted(self, scenario: OpenScenario, values: dict[str, float], loss: float) -> Fitted:
-        return Fitted(parameters=values, loss=loss, summary=self.simulation(scenario, values).summary)
+        simulation = self._simulation(scenario, values)
+        if self._first_warnings is None:
+            self._first_warnings = simulation.warnings
+        return Fitted(parameters=values, loss=loss, summary=simulation.summary)
 
     def warnings(self) -> Iterator[ResultWarning]:
+        """Those of the first fit that was projected, which is the best, and then any about them all."""
+        yield from self._first_warnings or []
         if self._cut_short:
             yield ResultWarning(
                 code="projection_failed",

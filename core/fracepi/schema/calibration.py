@@ -121,7 +121,8 @@ class Calibration(Fitted, TabularResult):
     fit: list[Fit]
     """In the order of `observe`."""
     solutions: list[Fitted]
-    """The distinct optima, best first."""
+    """The distinct optima, best first. Where the floor of a valley is too level for the solver's tolerance to tell its
+    points apart, they include its ends."""
     alternatives: list[Fitted]
     """Fits nearly as good as the best, each with one parameter pushed as far from its best value as that allows.
     Empty where the data pin every parameter down, and with `mcmc`, whose draws show the same."""
