@@ -16,8 +16,10 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# PEERS=no leaves out fdeint, and so the download of torch.
 bench: $(INSTALLED)
-	$(BIN)/python -m benchmarks.solver
+	test "$(PEERS)" = no || $(BIN)/pip install --quiet --disable-pip-version-check -e '.[bench]'
+	$(BIN)/python -m benchmarks $(ARGS)
 
 openapi: $(INSTALLED)
 	$(BIN)/fracepi openapi > openapi/openapi.json

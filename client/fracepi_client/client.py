@@ -20,6 +20,8 @@ from fracepi import (
     ForecastRequest,
     Scenario,
     Simulation,
+    Sweep,
+    SweepRequest,
     Validation,
     ValidationRequest,
 )
@@ -62,8 +64,11 @@ class Client:
         response = self._send("POST", "/v1/simulations", content=_body(scenario), headers=_JSON)
         return Simulation.model_validate_json(response.content)
 
+    def sweep(self, request: SweepRequest | Fields, *, progress: Progress | None = None) -> Sweep:
+        """This and the next four submit a job, wait for it, and return its result."""
+        return self._run("sweep", request, Sweep, progress)
+
     def calibrate(self, request: CalibrationRequest | Fields, *, progress: Progress | None = None) -> Calibration:
-        """This and the next three submit a job, wait for it, and return its result."""
         return self._run("calibration", request, Calibration, progress)
 
     def validate(self, request: ValidationRequest | Fields, *, progress: Progress | None = None) -> Validation:
@@ -76,7 +81,7 @@ class Client:
         return self._run("backtest", request, Backtest, progress)
 
     def submit(self, kind: str, request: BaseModel | Fields, *, idempotency_key: str | None = None) -> Job:
-        """`kind` is `calibration`, `validation`, `forecast`, `backtest` or `simulation`."""
+        """`kind` is `calibration`, `validation`, `forecast`, `backtest`, `sweep` or `simulation`."""
         headers = _JSON | {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Prefer": "respond-async"}
         return Job.model_validate_json(
             self._send("POST", f"/v1/{kind}s", content=_body(request), headers=headers).content
@@ -95,9 +100,9 @@ class Client:
             if job.has_ended:
                 return job
 
-    def result(self, job_id: str, kind: type[Outcome]) -> Outcome:
-        """`kind` is the result's type, such as `fracepi.Forecast`."""
-        return kind.model_validate_json(self._send("GET", f"{_job_path(job_id)}/result").content)
+    def result(self, job_id: str, result_type: type[Outcome]) -> Outcome:
+        """`result_type` is such as `fracepi.Forecast`."""
+        return result_type.model_validate_json(self._send("GET", f"{_job_path(job_id)}/result").content)
 
     def report(self, job_id: str) -> str:
         """One HTML page."""

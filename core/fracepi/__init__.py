@@ -1,4 +1,4 @@
-"""Fractional-order (Caputo) epidemic models: `simulate`, `calibrate`, `validate`, `forecast` and `backtest`."""
+"""Fractional-order (Caputo) epidemic models: one function for each kind of work, with its request and its result."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,7 @@ from fracepi.schema.calibration import Calibration, CalibrationRequest
 from fracepi.schema.forecast import Backtest, BacktestRequest, Forecast, ForecastRequest
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.simulation import Simulation
+from fracepi.schema.sweep import Sweep, SweepRequest
 from fracepi.schema.validation import Validation, ValidationRequest
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from fracepi.forecasting.backtest import backtest
     from fracepi.forecasting.forecast import forecast
     from fracepi.simulation import simulate
+    from fracepi.sweeping import sweep
     from fracepi.validation import validate
 
 __all__ = [
@@ -27,18 +29,22 @@ __all__ = [
     "FracepiError",
     "Scenario",
     "Simulation",
+    "Sweep",
+    "SweepRequest",
     "Validation",
     "ValidationRequest",
     "backtest",
     "calibrate",
     "forecast",
     "simulate",
+    "sweep",
     "validate",
 ]
 
 # Numba and SciPy take a second to import, which a program that needs only the types should not pay.
 _ON_FIRST_USE = {
     "simulate": "fracepi.simulation",
+    "sweep": "fracepi.sweeping",
     "calibrate": "fracepi.fitting.calibration",
     "forecast": "fracepi.forecasting.forecast",
     "backtest": "fracepi.forecasting.backtest",

@@ -14,6 +14,14 @@ class TooLargeError(FracepiError):
 
     code = "too_large"
 
+    def __init__(self, message: str, limit: str | None = None) -> None:
+        super().__init__(message)
+        self.limit = limit
+
+    def advising(self, limit: str, advice: str) -> "TooLargeError":
+        """With the advice added, if it is about that limit."""
+        return TooLargeError(f"{self} {advice}", limit) if self.limit == limit else self
+
 
 class SolverError(FracepiError):
     """The scenario cannot be solved as asked. To a fit, that is a bad point."""

@@ -16,6 +16,9 @@ class Limits(BaseModel):
     """In one run."""
     max_job_steps: PositiveInt = 500_000_000
     """In one run of a simulation that is a job."""
+    max_sweep_steps: PositiveInt = 200_000_000
+    """Combinations times the steps in a run, in a sweep that is not a job."""
+    max_combinations: PositiveInt = 10_000
     max_rows: PositiveInt = 200_000
     max_pieces: PositiveInt = 500
     """Of one parameter."""
@@ -40,7 +43,7 @@ class Limits(BaseModel):
     def check(self, name: str, amount: float, what: str, cure: str) -> None:
         if amount > (limit := getattr(self, name)):
             shown = f"{amount:,.0f}" if amount < 1e15 else "far more"
-            raise TooLargeError(f"The limit {name} allows {limit:,} {what}, and this request has {shown}. {cure}")
+            raise TooLargeError(f"The limit {name} allows {limit:,} {what}, and this request has {shown}. {cure}", name)
 
 
 _everywhere = Limits()

@@ -21,7 +21,7 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
     Raises pydantic's `ValidationError` for a malformed one, and a `FracepiError` for one that cannot be solved.
     """
     scenario = Scenario.model_validate(scenario)
-    check_size(scenario)
+    check(scenario)
     days = scenario.day(scenario.days)
     times = output_times(days, scenario.output_step)
     system = System(scenario)
@@ -45,14 +45,17 @@ def warm_up() -> None:
         simulate(scenario | {"solver": {"method": method}})
 
 
-def check_size(scenario: Scenario, longer: str = "") -> None:
-    """`longer` tells how else a run with too many steps can be had."""
-    days, step, allowed = scenario.day(scenario.days), scenario.solver.step, limits.current()
+def widths(scenario: Scenario) -> int:
+    """The limits are for a model of the built-in size. A wider one counts this many times in steps and in rows."""
+    return math.ceil(len(scenario.definition.states) / 16)
+
+
+def check(scenario: Scenario) -> None:
+    """Raises a `FracepiError` if a well-formed scenario is past a limit, without doing the work."""
+    days, step, allowed, width = scenario.day(scenario.days), scenario.solver.step, limits.current(), widths(scenario)
     allowed.check("max_days", days, "days", "Give fewer.")
-    # The limits are for a model of the built-in size. A wider one costs more at each step and in each row.
-    width = math.ceil(len(scenario.definition.states) / 16)
     if step is not None:
-        cure = f"Give a larger step, or leave it out and one is chosen.{longer}"
+        cure = "Give a larger step, or leave it out and one is chosen."
         allowed.check("max_steps", width * days / step, "steps in a run", cure)
     cure = "Give a larger output_step; peaks come from the solver's own grid whatever it is."
     allowed.check("max_rows", width * (days / scenario.output_step + 1), "rows", cure)

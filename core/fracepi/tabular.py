@@ -35,6 +35,29 @@ def simulation(result: Parsed) -> Rows:
     return (list(columns), zip(*columns.values(), strict=True))
 
 
+def sweep(result: Parsed) -> Rows:
+    """A row for each combination, or for each of its times if series were asked for."""
+    records: list[dict[str, object]] = []
+    for each in result["combinations"]:
+        figures = each["parameters"] | (_figures(each["summary"]) if each["summary"] else {})
+        figures["solver.error_estimate"] = each["solver"] and each["solver"]["error_estimate"]
+        figures["warnings.code"] = " ".join(warning["code"] for warning in each["warnings"])
+        figures["error.code"] = each["error"] and each["error"]["code"]
+        header, rows = simulation({**result, "series": each["series"]}) if each["series"] else ([], [()])
+        records += (figures | dict(zip(header, row, strict=True)) for row in rows)
+    header = list(dict.fromkeys(name for record in (max(records, key=len), *records) for name in record))
+    return (header, ([record.get(name) for name in header] for record in records))
+
+
+def _figures(summary: Parsed) -> dict[str, object]:
+    """The dots keep these names apart from those of a model's own parameters and series."""
+    figures = {f"pieces.{index}.r0": piece["r0"] for index, piece in enumerate(summary["pieces"])}
+    for name, peak in summary["peaks"].items():
+        figures |= {f"peaks.{name}.{field}": peak[field] for field in ("t", "value")}
+    figures["end.t"] = summary["end"] and summary["end"]["t"]
+    return figures | {f"toll.{name}": value for name, value in summary["toll"].items()}
+
+
 def calibration(result: Parsed) -> Rows:
     rows = (
         (date, fit["series"], observed, model)
@@ -85,7 +108,7 @@ def dataset(result: Parsed) -> Rows:
 
 
 _TABLES: dict[str, Callable[[Parsed], Rows]] = {
-    each.__name__: each for each in (simulation, calibration, validation, forecast, backtest, dataset)
+    each.__name__: each for each in (simulation, sweep, calibration, validation, forecast, backtest, dataset)
 }
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fracepi import limits
+from fracepi import limits, simulation
 from fracepi.arrays import Floats
 from fracepi.errors import UnstableStepError
 from fracepi.progress import Progress, each, unreported
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.validation import Comparison, Convergence, Validation, ValidationRequest
-from fracepi.simulation import check_size, output_times, row_dates
+from fracepi.simulation import output_times, row_dates
 from fracepi.solvers import classical
 from fracepi.solvers.schemes import CONVERGENCE_ORDER, Scheme, SchemeName
 from fracepi.solvers.system import System
@@ -27,7 +27,7 @@ _SCHEMES: tuple[SchemeName, ...] = ("abm", "gmmp")
 def check(request: ValidationRequest) -> None:
     """Raises a `FracepiError` if a well-formed request is past a limit, without doing the work."""
     scenario = request.scenario
-    check_size(scenario)
+    simulation.check(scenario)
     days, step = scenario.day(scenario.days), scenario.solver.step or _PAPERS_STEP
     allowed, orders = limits.current(), len(request.orders or [scenario.order])
     allowed.check("max_validation_steps", days / step, "steps in a validation", "Give a larger step, or fewer days.")

@@ -10,7 +10,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from fracepi import tabular
-from fracepi.schema.base import to_json
+from fracepi.schema.base import from_json, to_json
 from fracepi_service.problems import ProblemError
 
 
@@ -90,9 +90,8 @@ class _StrictRequest(Request):
         return self._body
 
     async def json(self) -> Any:
-        # Unlike the standard parser, this one refuses NaN, infinities, broken Unicode and bottomless nesting.
         try:
-            value = orjson.loads((await self.body()).removeprefix(b"\xef\xbb\xbf"))
+            value = from_json(await self.body())
         except orjson.JSONDecodeError as error:
             detail = f"The body is not JSON: {error}. Send UTF-8, with finite numbers only."
             raise ProblemError(400, "malformed_json", detail) from None

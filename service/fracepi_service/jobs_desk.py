@@ -25,7 +25,7 @@ Prefer = Annotated[
     list[str] | None,
     Header(
         description="`wait=N` holds the answer until the job ends, for N seconds at most. "
-        "`respond-async` makes a simulation a job."
+        "`respond-async` makes a simulation or a sweep a job."
     ),
 ]
 IdempotencyKey = Annotated[

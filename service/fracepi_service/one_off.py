@@ -16,7 +16,7 @@ from fracepi import tabular
 from fracepi.data import anomalies, tables
 from fracepi.data.text import fold, listed
 from fracepi.reports import words
-from fracepi.schema.base import ResultWarning, to_json
+from fracepi.schema.base import ResultWarning, from_json, to_json
 from fracepi.schema.dataset import ReadOptions, Table
 from fracepi.schema.mistakes import mistakes
 from fracepi_client import Client, ServiceError
@@ -75,7 +75,7 @@ def _request(flags: dict[str, Any]) -> tuple[dict[str, Any], list[ResultWarning]
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        request = orjson.loads(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+        request = from_json(path.read_bytes())
     except orjson.JSONDecodeError as error:
         raise click.ClickException(f"{path} is not JSON: {error}. A file of counts goes after --data.") from None
     if not isinstance(request, dict):

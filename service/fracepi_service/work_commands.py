@@ -1,4 +1,4 @@
-"""`fracepi simulate`, `calibrate`, `validate`, `forecast` and `backtest`. The work itself is in `one_off`."""
+"""`fracepi simulate`, `sweep`, `calibrate`, `validate`, `forecast` and `backtest`. The work itself is in `one_off`."""
 
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,7 @@ def _command(name: str, kind: str, summary: str, options: list[click.Option]) ->
 
 COMMANDS = [
     _command("simulate", "simulation", "Solve a scenario.", []),
+    _command("sweep", "sweep", "Solve a scenario at every combination of some values.", []),
     _command("calibrate", "calibration", "Fit a scenario to reported counts.", _READING),
     _command("validate", "validation", "Check the solvers against each other, and fail if they differ.", []),
     _command("forecast", "forecast", "Forecast the coming weeks' counts.", _FORECASTING + _READING),

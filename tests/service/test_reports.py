@@ -52,8 +52,9 @@ def marked_up_fit(**more):
         ("forecasts", lambda: example("synthetic-forecast", target_name=MARKUP), [MARKUP]),
         ("backtests", lambda: forecast_request(every_days=60), ["Skill", "Coverage"]),
         ("simulations", lambda: example("own-hospital"), ["phase diagram"]),
+        ("sweeps", lambda: example("santos-lockdowns"), ["I over time", "The peak of I"]),
     ],
-    ids=["fit", "mcmc", "validation", "forecast", "backtest", "simulation"],
+    ids=["fit", "mcmc", "validation", "forecast", "backtest", "simulation", "sweep"],
 )
 def test_a_report_fits_a_phone_and_keeps_text_as_text(browser, service, route, make, captions):
     job_id = service.submit(make(), route, headers={"Prefer": "respond-async, wait=60"})

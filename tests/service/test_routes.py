@@ -20,6 +20,22 @@ def test_a_simulation_equals_the_librarys(service):
     assert service.post("/v1/simulations", json=scenario).content == to_json(fracepi.simulate(scenario))
 
 
+def test_a_sweep_is_answered_at_once_or_as_a_job(service):
+    request = example("santos-lockdowns")
+    at_once = service.post("/v1/sweeps", json=request)
+    assert at_once.content == to_json(fracepi.sweep(request))
+    assert service.result(service.submit(request, "sweeps", headers={"Prefer": "respond-async"})) == at_once.json()
+    table = service.post("/v1/sweeps", json=request | {"series": []}, headers={"Accept": "text/csv"})
+    assert (table.text.startswith("order,beta.2,"), len(table.text.splitlines())) == (True, 7)
+
+
+def test_a_sweep_too_long_to_wait_for_is_taken_as_a_job(service):
+    request = {"scenario": outbreak(solver={"step": 1e-3}), "values": {"alpha": [0.001] * 2000}}
+    assert "respond-async" in problem(service.post("/v1/sweeps", json=request), 422, "too_large")["detail"]
+    job_id = service.submit(request, "sweeps", headers={"Prefer": "respond-async"})
+    assert service.post(f"/v1/jobs/{job_id}/cancel").json()["status"] == "cancelled"
+
+
 def test_bad_fields_are_pointed_at(service):
     body = problem(service.post("/v1/simulations", json=outbreak(ordre=1, population="x")), 422, "invalid_request")
     assert {error["pointer"] for error in body["errors"]} == {"/ordre", "/population"}

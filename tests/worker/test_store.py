@@ -3,7 +3,7 @@
 import pytest
 import redis
 
-from fracepi_worker.job import JobError
+from fracepi.schema.base import Failure
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import FORMAT, QUEUE, Database, NewerStoreError
 from fracepi_worker.store.jobs import JobStore, Receipt, ref_of
@@ -47,7 +47,7 @@ def test_a_job_runs_once_and_records_once(store):
     assert (job.status, job.progress, result) == ("running", 0.5, None)
     assert store.succeed(claim, b"1")
     assert not store.succeed(claim, b"2")
-    assert not store.fail(claim, JobError(code="late", detail="late"))
+    assert not store.fail(claim, Failure(code="late", detail="late"))
     assert store.claim() is None
     assert store.cancel("ann", job_id).status == "succeeded"
     assert store.result("ann", job_id)[1] == b"1"

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict
 
-from fracepi.schema.base import Result
+from fracepi.schema.base import Failure, Result
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -25,11 +25,6 @@ _EXAMPLE: Any = {
     "schedule": None,
     "webhook": None,
 }
-
-
-class JobError(Result):
-    code: str
-    detail: str
 
 
 class Webhook(Result):
@@ -52,7 +47,7 @@ class Job(Result):
     finished_at: dt.datetime | None = None
     attempts: int = 0
     """How often it has been started. A job whose process dies is started again."""
-    error: JobError | None = None
+    error: Failure | None = None
     """Why it failed, or why its schedule had nothing to run."""
     schedule: str | None = None
     """The schedule that made it."""

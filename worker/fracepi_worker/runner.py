@@ -15,9 +15,8 @@ from functools import partial
 from redis import RedisError
 
 from fracepi import FracepiError
-from fracepi.schema.base import to_json
+from fracepi.schema.base import Failure, to_json
 from fracepi_worker import scheduled_run
-from fracepi_worker.job import JobError
 from fracepi_worker.kinds import KINDS
 from fracepi_worker.log_context import logging_with
 from fracepi_worker.queue import Queue
@@ -43,12 +42,12 @@ class _Work(threading.Thread):
         super().__init__(daemon=True)
         self._queue, self._claim, self._log_ids = queue, claim, contextvars.copy_context()
         self.share, self.should_stop = 0.0, False
-        self.outcome: _Success | JobError | None = None
+        self.outcome: _Success | Failure | None = None
 
     def run(self) -> None:
         self.outcome = self._log_ids.run(self._work)
 
-    def _work(self) -> _Success | JobError | None:
+    def _work(self) -> _Success | Failure | None:
         try:
             claim, kind = self._claim, KINDS[self._claim.kind]
             if not claim.schedule:
@@ -62,11 +61,11 @@ class _Work(threading.Thread):
         except _StoppedError:
             return None
         except FracepiError as error:
-            return JobError(code=error.code, detail=str(error))
+            return Failure.of(error)
         except Exception:
             logger.exception("Job met a fault")
             detail = "The job met a fault in fracepi. The worker's log has it under the job's id; please report it."
-            return JobError(code="internal_error", detail=detail)
+            return Failure(code="internal_error", detail=detail)
 
     def _prepared(self, schedule: str) -> scheduled_run.Prepared:
         while True:
@@ -105,7 +104,7 @@ def run_job(queue: Queue, stopping: Callable[[], bool]) -> None:
             os._exit(0)
 
 
-def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> _Success | JobError | None:
+def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> _Success | Failure | None:
     """Returns the result or the error. None if the job was cancelled or taken over, or the worker is stopping."""
     seconds = queue.policy.max_job_seconds
     deadline = time.monotonic() + seconds
@@ -115,17 +114,17 @@ def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]
             return work.outcome
         if time.monotonic() > deadline:
             detail = f"The limit max_job_seconds allows {seconds:g} s. Ask for less work, or have the limit raised."
-            return JobError(code="time_limit", detail=detail)
+            return Failure(code="time_limit", detail=detail)
         with contextlib.suppress(RedisError):
             if stopping() or not queue.jobs.renew(claim, work.share):
                 return None
 
 
-def _record(queue: Queue, claim: Claim, outcome: _Success | JobError | None, stopping: Callable[[], bool]) -> None:
+def _record(queue: Queue, claim: Claim, outcome: _Success | Failure | None, stopping: Callable[[], bool]) -> None:
     """Finished work outlasts an outage of the store. If the worker stops first, the job is run again later."""
     while True:
         try:
-            if isinstance(outcome, JobError):
+            if isinstance(outcome, Failure):
                 recorded, what = queue.jobs.fail(claim, outcome), f"ended: {outcome.code}"
             elif outcome:
                 recorded, what = outcome(), "succeeded"

@@ -7,14 +7,13 @@ from typing import Annotated, Literal, Self
 from cronsim import CronSim, CronSimError
 from pydantic import BaseModel, Field, field_validator, model_validator
 
-from fracepi import BacktestRequest, CalibrationRequest, ForecastRequest, Scenario, ValidationRequest
-from fracepi.schema.base import FieldError, Request, Result
+from fracepi import BacktestRequest, CalibrationRequest, ForecastRequest, Scenario, SweepRequest, ValidationRequest
+from fracepi.schema.base import Failure, FieldError, Request, Result
 from fracepi.schema.data import DatasetData, DataSource
 from fracepi.schema.dataset import ReadOptions
-from fracepi_worker.job import JobError
+from fracepi_worker.kinds import KINDS
 
 Url = Annotated[str, Field(max_length=2000)]
-_KINDS = ("forecast", "calibration", "backtest", "validation", "simulation")
 
 
 class Refresh(ReadOptions):
@@ -26,7 +25,7 @@ class Refresh(ReadOptions):
 
 
 class ScheduleRequest(Request):
-    """Give one of the five kinds of request. Its `data` names a dataset, whose newest version each run takes."""
+    """Give one kind of request. Its `data` names a dataset, whose newest version each run takes."""
 
     cron: Annotated[str, Field(max_length=200)]
     """Five fields: minute, hour, day of the month, month, and day of the week."""
@@ -36,13 +35,14 @@ class ScheduleRequest(Request):
     backtest: BacktestRequest | None = None
     validation: ValidationRequest | None = None
     simulation: Scenario | None = None
+    sweep: SweepRequest | None = None
     refresh: Refresh | None = None
     webhook: Url | None = None
     """Is told when each run ends."""
 
     @property
     def kind(self) -> str:
-        return next(kind for kind in _KINDS if getattr(self, kind))
+        return next(kind for kind in KINDS if getattr(self, kind))
 
     @property
     def request(self) -> BaseModel:
@@ -82,8 +82,8 @@ class ScheduleRequest(Request):
 
     @model_validator(mode="after")
     def _check_request(self) -> Self:
-        if sum(getattr(self, kind) is not None for kind in _KINDS) != 1:
-            raise ValueError(f"Give exactly one of {', '.join(_KINDS)}.")
+        if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
+            raise ValueError(f"Give exactly one of {', '.join(KINDS)}.")
         data = getattr(self.request, "data", None)
         if data and (not isinstance(data, DatasetData) or data.version):
             raise FieldError([self.kind, "data"], 'A schedule runs on the newest counts. Write {"dataset": NAME}.')
@@ -119,4 +119,4 @@ class Run(Highlights):
     created_at: dt.datetime
     outcome: Literal["pending", "succeeded", "unchanged", "failed", "cancelled"]
     """`unchanged`: neither the counts nor the request differ from the last success, so nothing was fitted."""
-    error: JobError | None = None
+    error: Failure | None = None

@@ -8,9 +8,10 @@ from pydantic import BaseModel, ValidationError
 from fracepi import CalibrationRequest, FracepiError
 from fracepi.data import tables
 from fracepi.data.text import fold, listed
-from fracepi.fitting import variables
+from fracepi.fitting import free
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.dataset import ReadOptions
+from fracepi.variables import with_values
 from fracepi_worker import outbound
 from fracepi_worker.job import UNCHANGED
 from fracepi_worker.pinning import columns_used, pinned
@@ -79,12 +80,12 @@ def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh, request: 
 
 def _started_from(request: CalibrationRequest, found: dict[str, float]) -> CalibrationRequest:
     """With the last fit as the first guess, for the values that are still free."""
-    free = variables.resolve(request.scenario, request.free, request.observed(), request.loss)
-    values = {v.name: min(max(found[v.name], v.low), v.high) for v in free if v.name in found}
+    variables = free.resolve(request.scenario, request.free, request.observed(), request.loss)
+    values = {v.name: min(max(found[v.name], v.low), v.high) for v in variables if v.name in found}
     if request.find_changes:
         values = {name: value for name, value in values.items() if not name.startswith("beta.")}
     try:
-        guess = variables.fitted_scenario(request.scenario, values, 1).model_dump() | {"days": request.scenario.days}
+        guess = with_values(request.scenario, values, 1).model_dump() | {"days": request.scenario.days}
         return CalibrationRequest.model_validate(request.model_dump() | {"scenario": guess})
     except ValidationError:
         return request  # The schedule has changed so much that the last fit is no scenario of it.

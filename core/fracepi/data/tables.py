@@ -1,5 +1,6 @@
 """A dataset's table: taking it from an upload, judging it, and merging it with an earlier one."""
 
+import codecs
 from itertools import islice
 
 import numpy as np
@@ -10,7 +11,7 @@ from fracepi.data import anomalies
 from fracepi.data.reading import check_size, read_file
 from fracepi.data.text import fold, listed
 from fracepi.errors import UnreadableFileError
-from fracepi.schema.base import ResultWarning
+from fracepi.schema.base import ResultWarning, from_json
 from fracepi.schema.data import CountTable
 from fracepi.schema.dataset import ReadOptions, Table
 from fracepi.schema.mistakes import InvalidRequestError, mistakes
@@ -20,12 +21,12 @@ _MOST_WARNINGS = 200
 
 def from_upload(body: bytes, options: ReadOptions) -> Table:
     """From a published file, or from a table in JSON."""
-    if (text := body.removeprefix(b"\xef\xbb\xbf")).lstrip()[:1] not in (b"{", b"["):
+    if body.removeprefix(codecs.BOM_UTF8).lstrip()[:1] not in (b"{", b"["):
         return read_file(body, options)
     if options != ReadOptions():
         raise UnreadableFileError("A JSON table is taken as it is. Leave out the queries that choose from a file.")
     try:
-        inline = CountTable.model_validate(orjson.loads(text))
+        inline = CountTable.model_validate(from_json(body))
     except orjson.JSONDecodeError as error:
         raise UnreadableFileError(f"The file starts like JSON but is not: {error}. Mend it.") from None
     except ValidationError as error:

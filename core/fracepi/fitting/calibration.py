@@ -5,31 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from fracepi import limits
+from fracepi import limits, simulation
 from fracepi.arrays import Floats
-from fracepi.fitting import caveats, changes, counts, mcmc, posterior, variables
+from fracepi.fitting import caveats, changes, counts, free, mcmc, posterior
 from fracepi.fitting.fitter import Fitter
 from fracepi.fitting.identifiability import profile
 from fracepi.fitting.projection import Projection
+from fracepi.fitting.search import Optimum
 from fracepi.progress import Progress, part, unreported
 from fracepi.schema.calibration import Calibration, CalibrationRequest, Fit, SearchReport
 from fracepi.schema.data import inline
-from fracepi.simulation import check_size
+from fracepi.variables import with_values
 
 
 def check(request: CalibrationRequest) -> None:
     """Raises a `FracepiError` if a well-formed request is past a limit, without doing the work."""
     observed, allowed = request.observed(), limits.current()
     last_day = counts.last_day(observed)
-    check_size(variables.fitted_scenario(request.scenario, {}, last_day))
+    simulation.check(with_values(request.scenario, {}, last_day))
     allowed.check("max_starts", request.starts, "starts", "Give fewer.")
-    free = len(variables.resolve(request.scenario, request.free, observed, request.loss))
-    free += 2 * request.find_changes.max_pieces if request.find_changes else 0
+    count = len(free.resolve(request.scenario, request.free, observed, request.loss))
+    count += 2 * request.find_changes.max_pieces if request.find_changes else 0
     # A descent takes some 200 Jacobians, and the profile costs two descents for each free value.
-    runs = 200 * (free + 1) * (request.starts + 2 * free)
+    runs = 200 * (count + 1) * (request.starts + 2 * count)
     if request.method == "mcmc":
         allowed.check("max_iterations", request.max_iterations, "iterations", "Give fewer.")
-        runs += mcmc.walkers_for(free) * request.max_iterations
+        runs += mcmc.walkers_for(count) * request.max_iterations
     cure = "Give a larger step or none, or fewer starts, free values or iterations."
     allowed.check("max_work", runs * last_day / (request.scenario.solver.step or 0.25), "steps in a job", cure)
 
@@ -47,7 +48,7 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         progress, hit_the_cap = part(progress, 0.5, 1), chosen.pieces == wanted.max_pieces
     fitter = Fitter(request)
     objective, rng = fitter.search.objective, np.random.default_rng(request.seed)
-    chain, alternatives = None, []
+    chain, alternatives = None, list[Optimum]()
     if request.method == "mcmc":
         fitter.find_optima(rng, part(progress, 0, 0.3))
         chain = mcmc.sample(fitter.search, fitter.optima, request.max_iterations, rng, part(progress, 0.3, 0.9))
@@ -67,7 +68,7 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
     classical = None
     if fitter.classical and fitter.classical.best:
         classical = projection.fitted(fitter.at_order_one, fitter.classical.values(), fitter.classical.best.loss)
-    fitted = variables.fitted_scenario(request.scenario, solutions[0].parameters, objective.days)
+    fitted = with_values(request.scenario, solutions[0].parameters, objective.days)
     solution = objective.settle(best.point).solution
     described = chain and posterior.describe(objective, chain, fitted, best.point, part(progress, 0.9, 1))
     fits = list(map(_fit, fitter.observed, objective.model_counts(best.point, solution)))

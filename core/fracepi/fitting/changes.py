@@ -17,10 +17,10 @@ from fracepi.errors import FitFailedError
 from fracepi.fitting import counts
 from fracepi.fitting.fitter import Fitter
 from fracepi.fitting.marquardt import trust_region
-from fracepi.fitting.variables import fitted_scenario
 from fracepi.progress import Progress, each, part
 from fracepi.schema.calibration import CalibrationRequest, Changes, FindChanges
 from fracepi.schema.scenario import OpenScenario
+from fracepi.variables import with_values
 
 _MOST_SHORT_PIECES = 45
 _ROUGHNESS = 4.0
@@ -40,7 +40,7 @@ class _Candidate:
 def _with_pieces(request: CalibrationRequest, candidate: _Candidate, gap: float | None) -> CalibrationRequest:
     """Each change day may move until it is `gap` from the midpoint towards its neighbour; with None, not at all."""
     last_day = counts.last_day(request.observed())
-    fields = fitted_scenario(request.scenario, candidate.others, last_day).model_dump()
+    fields = with_values(request.scenario, candidate.others, last_day).model_dump()
     fields["parameters"]["beta"] = [
         {"from": t, "value": b} for t, b in zip(candidate.starts, candidate.betas, strict=True)
     ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fracepi.errors import FitFailedError
-from fracepi.fitting import counts, variables
+from fracepi.fitting import counts, free
 from fracepi.fitting.classical import Classical
 from fracepi.fitting.objective import Objective, Tally
 from fracepi.fitting.optimisers import OPTIMISERS
@@ -14,6 +14,7 @@ from fracepi.fitting.space import Space
 from fracepi.progress import Progress, part
 from fracepi.schema.calibration import CalibrationRequest
 from fracepi.schema.scenario import OpenScenario
+from fracepi.variables import Variable
 
 _WORTH_LISTING = 50
 """In margins for nearly equal fits. A descent that ends further up has mostly stalled where nothing spreads."""
@@ -26,18 +27,18 @@ class Fitter:
         self._starts, self.at_order_one = request.starts, request.scenario.model_copy(update={"order": 1.0})
         self.observed = request.observed()
         self.scored = counts.scored(self.observed, request.loss)
-        free, tally = variables.resolve(request.scenario, request.free, self.observed, request.loss), Tally()
+        variables, tally = free.resolve(request.scenario, request.free, self.observed, request.loss), Tally()
         optimiser = OPTIMISERS["bfgs" if request.method == "bfgs" else request.best_optimiser]
 
-        def search_over(scenario: OpenScenario, chosen: Sequence[variables.Variable]) -> Search:
+        def search_over(scenario: OpenScenario, chosen: Sequence[Variable]) -> Search:
             return Search(
                 Objective(scenario, self.observed, self.scored, request.loss, Space(chosen), tally), optimiser
             )
 
-        self.search, self.classical = search_over(request.scenario, free), None
-        if any(variable.kind == "order" for variable in free):
+        self.search, self.classical = search_over(request.scenario, variables), None
+        if any(variable.kind == "order" for variable in variables):
             self.classical = Classical(
-                search_over(self.at_order_one, [v for v in free if v.kind != "order"]), self.search
+                search_over(self.at_order_one, [v for v in variables if v.kind != "order"]), self.search
             )
         self.optima: list[Optimum] = []
         """Distinct, and best first."""

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from fracepi.errors import SolverError
-from fracepi.fitting import variables
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.calibration import Fitted
 from fracepi.schema.scenario import OpenScenario
 from fracepi.schema.simulation import Simulation
 from fracepi.simulation import simulate
+from fracepi.variables import with_values
 
 
 class Projection:
@@ -19,7 +19,7 @@ class Projection:
         self._first_warnings: list[ResultWarning] | None = None
 
     def _simulation(self, scenario: OpenScenario, values: Mapping[str, float]) -> Simulation:
-        fitted = variables.fitted_scenario(scenario, values, self._last_day)
+        fitted = with_values(scenario, values, self._last_day)
         try:
             return simulate(fitted)
         except SolverError:

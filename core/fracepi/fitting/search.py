@@ -11,8 +11,8 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import SolverError
-from fracepi.fitting.objective import Objective
 from fracepi.fitting.descent import Optimiser
+from fracepi.fitting.objective import Objective
 from fracepi.progress import Progress, each, part
 from fracepi.solvers.schemes import power_of_two_below
 

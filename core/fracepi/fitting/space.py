@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.fitting.variables import Variable
 from fracepi.schema.scenario import SHORTEST_TIME
+from fracepi.variables import Variable
 
 _TYPICAL = {"rate": 0.1, "period": 5.0, "people": 10.0}
 """Gives a quantity its scale where neither the guess nor a bound does."""

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import ValidationError
 
 from fracepi.errors import FracepiError
-from fracepi.fitting.variables import fitted_scenario
 from fracepi.reports.parts import Part, Picture, Table
 from fracepi.reports.plot import BLUE, ORANGE, SKY, plotting
 from fracepi.reports.simulations import change_days, summary_tables
@@ -16,6 +15,7 @@ from fracepi.schema.scenario import Scenario, Solver
 from fracepi.schema.simulation import Simulation
 from fracepi.simulation import simulate
 from fracepi.tabular import Parsed
+from fracepi.variables import with_values
 
 _MOST_PARAMETERS_PLOTTED = 12
 
@@ -71,7 +71,7 @@ def _carried_forward(result: Parsed) -> Iterator[Picture]:
 
     def run(fitted: Parsed, **changes: float) -> Simulation | None:
         try:
-            return simulate(fitted_scenario(longer.model_copy(update=changes), fitted["parameters"], days))
+            return simulate(with_values(longer.model_copy(update=changes), fitted["parameters"], days))
         except (FracepiError, ValidationError):
             return None
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from fracepi.reports import fits, forecasts, simulations, words
+from fracepi.reports import fits, forecasts, simulations, sweeps, words
 from fracepi.reports.parts import Part, Picture, Table
 from fracepi.tabular import Parsed
 
@@ -14,6 +14,7 @@ _PARTS: dict[str, Callable[[Parsed], Iterator[Part]]] = {
     each.__name__: each
     for each in (
         simulations.simulation,
+        sweeps.sweep,
         fits.calibration,
         simulations.validation,
         forecasts.forecast,

@@ -46,6 +46,14 @@ _ONE_AT_A_TIME = threading.Lock()
 """Matplotlib's settings are global."""
 
 
+def unit_of(series: str) -> str:
+    return "People a day" if series.endswith("_per_day") else "People"
+
+
+def _tick(value: float, _position: int) -> str:
+    return number(value, short=True)
+
+
 class Plot:
     """Time runs in dates if there is a `start_date`, and else in days."""
 
@@ -73,20 +81,23 @@ class Plot:
             self.axes.axvline(self.time(day), color=GREY, linestyle=":", linewidth=1, label=None if index else label)
 
     def finish(self, x_label: str | None, y_label: str, image_format: str) -> None:
-        axes, readable = self.axes, ticker.FuncFormatter(lambda value, _: number(value, short=True))
+        axes = self.axes
         if x_label is None and self._start is not None:
             locator = mdates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
             axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         else:
             axes.set_xlabel(x_label or "Day")
-            axes.xaxis.set_major_formatter(readable)
-            if not isinstance(axes.xaxis.get_major_locator(), ticker.FixedLocator):
+            axes.xaxis.set_major_formatter(_tick)
+            if isinstance(axes.xaxis.get_major_locator(), ticker.MaxNLocator):
                 axes.locator_params(axis="x", nbins=5)
         axes.set_ylabel(y_label)
-        axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, short=True)))
-        if len(axes.get_legend_handles_labels()[1]) > 1:
-            self._figure.legend(loc="outside lower center", ncols=3, fontsize=10, columnspacing=1.2, handlelength=1.8)
+        axes.yaxis.set_major_formatter(_tick)
+        if len(labels := axes.get_legend_handles_labels()[1]) > 1:
+            columns = max(1, min(3, 72 // (max(map(len, labels)) + 5)))
+            self._figure.legend(
+                loc="outside lower center", ncols=columns, fontsize=10, columnspacing=1.2, handlelength=1.8
+            )
         file = io.BytesIO()
         metadata = {"Date": None, "Creator": None} if image_format == "svg" else {"Software": None}
         self._figure.savefig(file, format=image_format, dpi=160, metadata=metadata)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracepi.reports import words
 from fracepi.reports.parts import Part, Picture, Table
-from fracepi.reports.plot import BLUE, ORANGE, Plot, plotting
+from fracepi.reports.plot import BLUE, ORANGE, Plot, plotting, unit_of
 from fracepi.reports.words import number
 from fracepi.schema.scenario import Scenario
 from fracepi.tabular import Parsed
@@ -52,9 +52,7 @@ def summary_tables(summary: Parsed) -> Iterator[Table]:
 def simulation(result: Parsed) -> Iterator[Part]:
     yield Picture("The compartments over time", simulation_plot(result, "time"))
     for name in list(result["summary"]["peaks"])[:6]:
-        with plotting(
-            "People a day" if name.endswith("_per_day") else "People", start_date=result["scenario"]["start_date"]
-        ) as plot:
+        with plotting(unit_of(name), start_date=result["scenario"]["start_date"]) as plot:
             plot.axes.plot(plot.time(result["t"]), result["series"][name])
         yield Picture(f"{name} alone", plot)
     yield Picture("The phase diagram", simulation_plot(result, "phase"))

@@ -23,6 +23,10 @@ def order(value: float | Parsed) -> str:
     return f"{value:.3g}" if isinstance(value, float | int) else ", ".join(f"{k} {v:.3g}" for k, v in value.items())
 
 
+def values(named: Parsed) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in named.items())
+
+
 def _epidemic(summary: Parsed, scenario: Parsed) -> Iterator[str]:
     if r0 := [number(piece["r0"]) for piece in summary["pieces"] if piece["r0"] is not None]:
         yield f"R₀ is {r0[0]}." if len(r0) == 1 else f"R₀ goes from {r0[0]} to {', then '.join(r0[1:])}."
@@ -43,6 +47,17 @@ def simulation(result: Parsed) -> Iterator[str]:
     if end := result["summary"]["end"]:
         yield f"Fewer than one person is infectious from {when(end)}."
     yield f"The solver's error is about {result['solver']['error_estimate']:.0e} of each series' peak."
+
+
+def sweep(result: Parsed) -> Iterator[str]:
+    combinations = result["combinations"]
+    solved = [each for each in combinations if each["summary"]]
+    yield f"Combinations solved: {len(solved):,} of {len(combinations):,}."
+    for name in [*solved[0]["summary"]["peaks"]][:1] if solved else []:
+        ranked = sorted(solved, key=lambda each: each["summary"]["peaks"][name]["value"])
+        for word, each in (("lowest", ranked[0]), ("highest", ranked[-1])):
+            peak, at = each["summary"]["peaks"][name], values(each["parameters"])
+            yield f"The {word} peak of {name} is {number(peak['value'])} on {when(peak)}, with {at}."
 
 
 def calibration(result: Parsed) -> Iterator[str]:
@@ -102,5 +117,5 @@ def backtest(result: Parsed) -> Iterator[str]:
 
 
 FINDINGS: dict[str, Callable[[Parsed], Iterator[str]]] = {
-    each.__name__: each for each in (simulation, calibration, validation, forecast, backtest)
+    each.__name__: each for each in (simulation, sweep, calibration, validation, forecast, backtest)
 }

@@ -1,11 +1,12 @@
 """What all request and result types are built from."""
 
+import codecs
 import datetime as dt
 import difflib
 import math
 import re
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 import orjson
@@ -23,6 +24,7 @@ from pydantic import (
 
 from fracepi import tabular
 from fracepi.arrays import Floats
+from fracepi.errors import FracepiError
 
 _LARGEST = 1e15
 
@@ -56,6 +58,17 @@ class ResultWarning(Result):
     message: str
 
 
+class Failure(Result):
+    """Why a job, or one combination of a sweep, has no result."""
+
+    code: str
+    detail: str
+
+    @classmethod
+    def of(cls, error: FracepiError) -> Self:
+        return cls(code=error.code, detail=str(error))
+
+
 class FieldError(ValueError):
     """Raised by a validator that checks several fields, to point at the one to mend."""
 
@@ -76,6 +89,11 @@ def to_json(value: BaseModel) -> bytes:
     return orjson.dumps(
         value.model_dump(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z | orjson.OPT_NON_STR_KEYS
     )
+
+
+def from_json(text: bytes) -> Any:
+    """Unlike the standard parser, it takes a byte-order mark, and refuses NaN, infinities and bottomless nesting."""
+    return orjson.loads(text.removeprefix(codecs.BOM_UTF8))
 
 
 def day_number(day: float | dt.date, start_date: dt.date | None) -> float:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fracepi import limits
-from fracepi.fitting import counts, variables
+from fracepi.fitting import counts, free
 from fracepi.schema.base import Array, Day, FieldError, Positive, Request, Result, ResultWarning, Seed, TabularResult
 from fracepi.schema.data import Data, DataSource, InlineData, Observation, inline
 from fracepi.schema.posterior import Posterior
@@ -81,7 +81,7 @@ class CalibrationRequest(Request):
             counts.scored(observed, self.loss)
             if self.find_changes:
                 counts.scored(observed, "negative_binomial")
-            variables.resolve(self.scenario, self.free, observed, self.loss)
+            free.resolve(self.scenario, self.free, observed, self.loss)
         return self
 
 

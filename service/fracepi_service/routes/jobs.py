@@ -9,7 +9,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import Field
 
-from fracepi import Backtest, Calibration, Forecast, Simulation, Validation
+from fracepi import Backtest, Calibration, Forecast, Simulation, Sweep, Validation
 from fracepi.schema import base
 from fracepi_service.bodies import ALSO_PLOTS, View, negotiated
 from fracepi_service.context import Owner, Shared
@@ -54,7 +54,7 @@ async def get_job(id: JobId, desk: Desk) -> Job:
 
 @router.get(
     "/{id}/result",
-    response_model=Calibration | Validation | Forecast | Backtest | Simulation,
+    response_model=Calibration | Validation | Forecast | Backtest | Simulation | Sweep,
     responses=documented(404, 409) | ALSO_PLOTS,
 )
 async def get_result(

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import orjson
 
 from fracepi import FracepiError
-from fracepi.schema.base import to_json
-from fracepi_worker.job import UNCHANGED, Job, JobError
+from fracepi.schema.base import Failure, to_json
+from fracepi_worker.job import UNCHANGED, Job
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import QUEUE, Database
 
 MAX_ATTEMPTS = 3
 
-_WORKER_LOST = JobError(
+_WORKER_LOST = Failure(
     code="worker_lost",
     detail=f"The process running this job died {MAX_ATTEMPTS} times. Check the worker's log and memory, "
     "or submit a smaller request.",
@@ -58,7 +58,7 @@ class Claim:
 
     @property
     def owner(self) -> str:
-        return self.ref.partition(":")[0]
+        return owner_of(self.ref)
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,10 @@ def script(*names: str) -> str:
 def ref_of(owner: str, job_id: str) -> str:
     """What a message carries."""
     return f"{owner}:{job_id}"
+
+
+def owner_of(ref: str) -> str:
+    return ref.partition(":")[0]
 
 
 def id_of(ref: str) -> str:
@@ -199,7 +203,7 @@ class JobStore:
     def succeed(self, claim: Claim, result: bytes) -> bool:
         return bool(self._run("succeed", claim.ref, claim.token, result))
 
-    def fail(self, claim: Claim, error: JobError) -> bool:
+    def fail(self, claim: Claim, error: Failure) -> bool:
         status = "cancelled" if error.code == UNCHANGED else "failed"
         return bool(self._run("fail", claim.ref, claim.token, status, to_json(error)))
 

@@ -8,7 +8,7 @@ from fracepi.schema.base import to_json
 from fracepi_worker.job import UNCHANGED, Job
 from fracepi_worker.schedule import Highlights, Run, Schedule, ScheduleRequest
 from fracepi_worker.store.database import Database
-from fracepi_worker.store.jobs import Claim, parse_job, ref_of, script
+from fracepi_worker.store.jobs import Claim, owner_of, parse_job, ref_of, script
 
 
 class ScheduleStore:
@@ -44,7 +44,7 @@ class ScheduleStore:
 
     def run_now(self, owner: str, name: str, request_id: str, *, forced: bool) -> Job | None:
         while found := self._run("schedule", ref := ref_of(owner, name)):
-            if job := self._fire(ref, found[0], b"", 0, request_id, forced=forced):
+            if job := self._fire(ref, found[0], b"", None, request_id, forced=forced):
                 return job
         return None
 
@@ -53,15 +53,16 @@ class ScheduleStore:
         now, *due = self._run("due_schedules")
         fired = []
         for ref, stored, slot in due:
-            following = ScheduleRequest.model_validate_json(stored).slot_after(float(now))
-            if job := self._fire(ref.decode(), stored, slot, following, "", forced=False):
-                fired.append((ref.decode().partition(":")[0], job))
+            if job := self._fire(ref.decode(), stored, slot, float(now), "", forced=False):
+                fired.append((owner_of(ref.decode()), job))
         return fired
 
     def _fire(
-        self, ref: str, stored: bytes, slot: bytes, following: float, request_id: str, *, forced: bool
+        self, ref: str, stored: bytes, slot: bytes, now: float | None, request_id: str, *, forced: bool
     ) -> Job | None:
+        """`now` is None for a run on request, which leaves the next slot as it is."""
         definition = ScheduleRequest.model_validate_json(stored)
+        following = 0 if now is None else definition.slot_after(now)
         about_job = uuid.uuid4().hex, definition.kind, definition.webhook or "", request_id, "yes" if forced else ""
         public = self._add("fire", ref, stored, slot, following, *about_job)
         return parse_job(public) if public else None

@@ -1,0 +1,136 @@
+"""The speed targets. Each measure yields what it measured, the figure, and whether the target is met."""
+
+import csv
+import http.client
+import json
+import os
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+import fracepi
+from benchmarks import peers
+from benchmarks.timing import interleaved, shown
+from tests.cases import SHARED, example, pieces, with_parameters
+
+_SAME = 1e-8
+"""Answers that differ by more than this share of a peak are not of equal accuracy."""
+
+
+class Connection:
+    """One kept-alive connection, by the leanest client at hand, so that the client's own time flatters nothing."""
+
+    def __init__(self, port):
+        self._port, self._http = port, None
+
+    def send(self, path, body=None, **headers):
+        for _ in range(2):
+            self._http = self._http or http.client.HTTPConnection("127.0.0.1", self._port)
+            try:
+                self._http.request(
+                    "POST" if body else "GET", path, body, {"Content-Type": "application/json"} | headers
+                )
+                response = self._http.getresponse()
+            except ConnectionError:
+                self._http = None  # The server closes one that has stood idle.
+            else:
+                assert response.status < 300, response.read()
+                return response.read()
+        raise ConnectionError("The service does not answer.")
+
+
+def against_fdeint(_):
+    if "fdeint" not in peers.installed():
+        return
+    ours, theirs = interleaved(partial(peers.by_fracepi, 20_000), partial(peers.by_fdeint, 20_000))
+    figure = f"{theirs / ours:,.0f} times as fast as fdeint (at least 3,000): {shown(ours)} against {shown(theirs)}"
+    yield "ABM, 20,000 steps, in process", figure, theirs >= 3000 * ours
+
+
+def long_run_over_http(service):
+    ask = partial(service.send, "/v1/simulations", json.dumps(peers.at_steps(80_000, output_step=10)).encode())
+    answers = []
+    ours, theirs = interleaved(ask, lambda: answers.append(peers.by_numpy(80_000)), rounds=3)
+    apart = peers.gap(peers.compartments(json.loads(ask())["series"]), answers[0][::10])
+    figure = (
+        f"{theirs / ours:,.0f} times as fast as the NumPy sum (at least 500): {shown(ours)} against {shown(theirs)}"
+    )
+    yield "ABM, 80,000 steps, over HTTP", f"{figure}, {apart:.0e} apart", theirs >= 500 * ours and apart < _SAME
+
+
+def _peak_kib(steps):
+    """Compiled code allocates through Python's allocator too, so its arrays are counted."""
+    tracemalloc.start()
+    peers.by_fracepi(steps)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1024
+
+
+def scaling(_):
+    sizes = (20_000, 200_000, 2_000_000)
+    seconds = interleaved(*(partial(peers.by_fracepi, steps) for steps in sizes))
+    memory = [_peak_kib(steps) for steps in sizes]
+    for index in (0, 1):
+        name, ratio = f"Ten times {sizes[index]:,} steps", seconds[index + 1] / seconds[index]
+        yield name, f"{ratio:.1f} times the time (at most 13): {shown(seconds[index + 1])}", ratio <= 13
+        figure = f"{memory[index + 1]:.1f} KiB at the peak, against {memory[index]:.1f} (no more)"
+        yield name, figure, round(memory[index + 1]) <= round(memory[index])
+
+
+def case_one_over_http(service):
+    ask = partial(service.send, "/v1/simulations", json.dumps(example("santos-case-1")).encode())
+    ours, health = interleaved(ask, partial(service.send, "/healthz"), rounds=9)
+    figure = f"{ours / health:.1f} times /healthz (at most 10): {shown(ours)} against {shown(health)}"
+    yield "Case 1 over HTTP, 801 rows", figure, ours <= 10 * health
+
+
+def _buenos_aires(path):
+    """The first guess and the bounds are those of Santos et al., Table 1."""
+    with path.open() as file:
+        rows = [row for row in csv.DictReader(file) if "2020-03-09" <= row["date"] <= "2020-09-22"]
+    scenario = example("santos-case-1", days=198, order=0.9, initial={"E": 500, "I": 100})
+    rates = {"beta": pieces((0, 0.5), (31, 0.2), (50, 0.3)), "alpha": 6e-3, "incubation_days": 5, "infectious_days": 4}
+    bounds = {"beta": [0.1, 0.9], "alpha": [1e-5, 0.1], "incubation_days": [3, 9], "infectious_days": [3, 9]}
+    return {
+        "scenario": with_parameters(scenario, **rates),
+        "data": {"dates": [row["date"] for row in rows], "columns": {"deaths": [int(row["deaths"]) for row in rows]}},
+        "observe": [{"series": "D", "column": "deaths", "kind": "cumulative"}],
+        "free": bounds | {"order": [0.8, 1], "initial.E": [100, 10_000]},
+        "starts": 16,
+    }
+
+
+def fit_as_a_job(service):
+    if not (path := SHARED / "data" / "series" / "buenos_aires.csv").exists():
+        return
+    body, results = json.dumps(_buenos_aires(path)).encode(), []
+
+    def fit():
+        job = json.loads(service.send("/v1/calibrations", body))
+        results.append(json.loads(service.send(f"/v1/jobs/{job['id']}/result", Prefer="wait=120")))
+
+    ours, theirs = interleaved(fit, partial(peers.by_numpy, 20_000))
+    figure = f"{ours / theirs:.1f} NumPy solves (at most 5): {shown(ours)} against {shown(theirs)}"
+    yield "The 16-start Buenos Aires fit", f"{figure}, RMSE {results[-1]['fit'][0]['rmse']:.1f}", ours <= 5 * theirs
+
+
+def many_sets(_):
+    if len(cores := sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []) < 2:
+        return
+    values = {"order": np.linspace(0.85, 0.99, 16).tolist(), "beta.2": np.linspace(0.25, 0.45, 32).tolist()}
+
+    def sweep(count):
+        os.sched_setaffinity(0, cores[:count])
+        try:
+            fracepi.sweep({"scenario": example("santos-case-1"), "values": values})
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    one, two = interleaved(partial(sweep, 1), partial(sweep, 2), rounds=9)
+    figure = f"{one / two:.2f} times one core (at least 1.7): {shown(two)} against {shown(one)}"
+    yield "512 sets of Case 1, on two cores", figure, one >= 1.7 * two
+
+
+MEASURES = (against_fdeint, long_run_over_http, scaling, case_one_over_http, fit_as_a_job, many_sets)

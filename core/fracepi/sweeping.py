@@ -1,0 +1,149 @@
+"""One scenario at every combination of some values, side by side in the vector lanes and on all cores."""
+
+import contextvars
+import itertools
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from fracepi import limits, simulation, summary
+from fracepi.arrays import Floats
+from fracepi.errors import SolverError
+from fracepi.progress import Progress, unreported
+from fracepi.reports import words
+from fracepi.schema.base import Failure, ResultWarning
+from fracepi.schema.sweep import Combination, Sweep, SweepRequest
+from fracepi.simulation import output_times, row_dates, widths
+from fracepi.solvers.lanes import LANES
+from fracepi.solvers.methods import kinship, solve_together
+from fracepi.solvers.solution import Solution
+from fracepi.solvers.system import System
+
+_USUAL_STEP = 1 / 16
+_MOST_UNSEEN_ROWS = 2000
+_IMPOSSIBLE = Failure(
+    code="impossible_values",
+    detail="With these values the pieces are out of order, or the compartments hold more than the population. "
+    "Change the lists, or pass over this combination.",
+)
+
+
+def check(request: SweepRequest) -> None:
+    """Raises a `FracepiError` if a well-formed request is past a limit, without doing the work."""
+    scenario, allowed = request.scenario, limits.current()
+    simulation.check(scenario)
+    allowed.check("max_combinations", request.count, "combinations", "Give fewer values.")
+    days, step = scenario.day(scenario.days), scenario.solver.step or _USUAL_STEP
+    # At its most terms, the series takes about as long as the longest run.
+    steps = allowed.max_steps if scenario.solver.method == "series" else widths(scenario) * max(days / step, 64)
+    allowed.check("max_sweep_steps", request.count * steps, "steps in a sweep", "Give fewer values or days.")
+    if request.series:
+        rows = request.count * widths(scenario) * (days / scenario.output_step + 1)
+        allowed.check("max_rows", rows, "rows over all combinations", "Give a larger output_step, or no series.")
+
+
+def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Sweep:
+    """Solves a scenario at every combination of values. `progress` is called with the share done, and may raise.
+
+    Raises pydantic's `ValidationError` for a malformed request, and a `FracepiError` for one past a limit.
+    """
+    request = SweepRequest.model_validate(request)
+    check(request)
+    work, allowed = _Work(request), limits.current()
+    combinations: dict[int, Combination] = {}
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        # A step that is chosen may be far finer than `check` took it for, so each combination has only its share.
+        with limits.changed(max_steps=min(allowed.max_steps, allowed.max_sweep_steps // request.count)):
+            futures = [pool.submit(contextvars.copy_context().run, work.solve, group) for group in work.groups()]
+        for future in futures:
+            progress(len(combinations) / request.count)
+            combinations |= future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    progress(1)
+    in_order = [combinations.get(index) or work.failed(index, _IMPOSSIBLE) for index in range(request.count)]
+    return Sweep(
+        scenario=request.scenario,
+        t=work.times if request.series else None,
+        dates=row_dates(work.times, request.scenario.start_date) if request.series else None,
+        combinations=in_order,
+        warnings=[*_about_the_request(request), *_tallied(in_order)],
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Work:
+    def __init__(self, request: SweepRequest) -> None:
+        self._request, scenario = request, request.scenario
+        self._system, self._days = System(scenario), scenario.day(scenario.days)
+        spacing = scenario.output_step if request.series else max(scenario.output_step, self._days / _MOST_UNSEEN_ROWS)
+        self.times = output_times(self._days, spacing)
+        self._values: Floats = np.array(list(itertools.product(*map(request.numbers, request.values))))
+        self._sets = np.tile(self._system.numbers, (len(self._values), 1))
+        # `beta.1` is set after `beta`, and so overrides it.
+        for column, (_, variables) in sorted(enumerate(request.variables().items()), key=lambda x: x[1][0].count(".")):
+            slots = [self._system.slots[slot] for variable in variables for slot in variable.slots]
+            self._sets[:, slots] = self._values[:, [column]]
+
+    def groups(self) -> Iterator[list[int]]:
+        """The possible combinations, a vector's worth at a time. They are the same whatever the number of cores."""
+        kin: dict[object, list[int]] = {}
+        for index in np.flatnonzero(self._system.are_possible(self._sets)).tolist():
+            key = kinship(self._system, self._sets[index], self._request.scenario.solver, self._days)
+            kin.setdefault(key, []).append(index)
+        return (each[first : first + LANES] for each in kin.values() for first in range(0, len(each), LANES))
+
+    def solve(self, group: list[int]) -> dict[int, Combination]:
+        outcomes = solve_together(self._system, self._sets[group], self._request.scenario.solver, self.times)
+        return {
+            index: self.failed(index, Failure.of(outcome))
+            if isinstance(outcome, SolverError)
+            else self._described(index, outcome)
+            for index, outcome in zip(group, outcomes, strict=True)
+        }
+
+    def failed(self, index: int, error: Failure) -> Combination:
+        return Combination(parameters=self._parameters(index), error=error)
+
+    def _described(self, index: int, solution: Solution) -> Combination:
+        scenario, solved = self._request.scenario, (self._system, self._sets[index], solution, self._days)
+        return Combination(
+            parameters=self._parameters(index),
+            summary=summary.summarise(*solved, scenario.start_date),
+            series={name: solution.series[name].copy() for name in self._request.series},
+            solver=solution.report(),
+            warnings=summary.warnings(*solved, scenario.solver),
+        )
+
+    def _parameters(self, index: int) -> dict[str, float]:
+        return dict(zip(self._request.values, self._values[index].tolist(), strict=True))
+
+
+def _about_the_request(request: SweepRequest) -> Iterator[ResultWarning]:
+    for name, variables in request.variables().items():
+        if name in request.scenario.parameters and len({variable.guess for variable in variables}) > 1:
+            message = (
+                f"Each value of {name} replaces all {len(variables)} of its pieces. To vary one, name it as {name}.1."
+            )
+            yield ResultWarning(code="all_pieces_replaced", message=message)
+
+
+def _tallied(combinations: list[Combination]) -> Iterator[ResultWarning]:
+    counts, first = Counter[str](), dict[str, str]()
+    for each in combinations:
+        notes = {"combinations_failed": each.error.detail} if each.error else {w.code: w.message for w in each.warnings}
+        counts.update(notes.keys())
+        for code in notes.keys() - first.keys():
+            first[code] = f"at {words.values(each.parameters)}: {notes[code]}"
+    for code, count in counts.items():
+        yield ResultWarning(
+            code=code, message=f"In {count:,} of {len(combinations):,} combinations, first {first[code]}"
+        )
