@@ -75,16 +75,16 @@ def by_name(scenario: OpenScenario, last_day: float, asked: Iterable[str]) -> It
         yield slot, [Variable(slot, "people", (slot,), value, (0.0, scenario.population), (0, math.inf))]
 
 
-def why_not(scenario: OpenScenario, name: str, known: Iterable[str]) -> str:
-    """The message for a name that is not among the known ones."""
+def why_not(scenario: OpenScenario, name: str, known: Iterable[str], verb: str, noun: str) -> str:
+    """The message for a name that is not among the known ones, in the words of the request: a fit frees a parameter."""
     head, first = name.split(".")[0], scenario.definition.compartments[0]
     if name == f"initial.{first}":
-        return f"{first} is what remains of the population. Vary another compartment, such as the recovered, instead."
+        return f"{first} is what remains of the population. {verb} another compartment, such as the recovered, instead."
     for rate in scenario.definition.rates:
         if head in rate.spellings and head not in scenario.parameters:
             given = next(spelling for spelling in rate.spellings if spelling != head)
-            return f"The scenario gives this rate as {given}. Vary {given}, or give {head} in the scenario instead."
-    return unknown("parameter", name, known)
+            return f"The scenario gives this rate as {given}. {verb} {given}, or give {head} in the scenario instead."
+    return unknown(noun, name, known)
 
 
 def with_values(scenario: OpenScenario, values: Mapping[str, float], last_day: float) -> Scenario:

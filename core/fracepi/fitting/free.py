@@ -26,7 +26,7 @@ def resolve(
     found = {v.name: _bounded(scenario, v, [None, None], ("free", v.name)) for v, c in dispersions if not c.dispersion}
     for name in sorted(free, key=lambda name: name.count(".")):
         if name not in groups:
-            raise FieldError(["free", name], why_not(scenario, name, groups))
+            raise FieldError(["free", name], why_not(scenario, name, groups, "Free", "free parameter"))
         for variable in groups[name]:
             found[variable.name] = _bounded(scenario, variable, free[name], ("free", name))
     limits.current().check("max_free", len(found), "free values", "Fix some.")

@@ -35,7 +35,7 @@ class SweepRequest(Request):
         known = dict(by_name(self.scenario, math.inf, self.values))
         for name in self.values:
             if name not in known:
-                raise FieldError(["values", name], why_not(self.scenario, name, known))
+                raise FieldError(["values", name], why_not(self.scenario, name, known, "Vary", "parameter"))
         return {name: known[name] for name in self.values}
 
     def numbers(self, name: str) -> list[float]:

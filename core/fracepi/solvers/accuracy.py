@@ -1,7 +1,5 @@
 """Choosing a step that meets the tolerance, or judging the one that was given."""
 
-from collections.abc import Iterator
-
 from fracepi import limits
 from fracepi.errors import UnboundedSolutionError, UnstableStepError
 from fracepi.schema.scenario import Solver
@@ -25,24 +23,34 @@ def solve(ladder: Ladder, solver: Solver) -> Solution:
             raise _unstable(ladder, solver.step)
         return ladder.solution(solver.step, error)
 
-    best = None
-    for step in _halvings(min(_COARSEST_STEP, ladder.days / _FEWEST_STEPS), ladder.days):
-        if estimate := ladder.estimate(step, 2):
-            best = step, estimate.error
-            if estimate.error <= solver.tolerance:
-                break
-        else:
+    best, passed_over = None, None
+    steps = _halvings(min(_COARSEST_STEP, ladder.days / _FEWEST_STEPS), ladder.days)
+    for index, step in enumerate(steps):
+        if step == passed_over:
+            continue
+        estimate = ladder.estimate(step, 4) if 2 * step == passed_over else None
+        if not (estimate and estimate.is_reliable):
+            estimate = ladder.estimate(step, 2)
+        if estimate is None:
             _check_bounded(ladder, step)
+            continue
+        best = step, estimate.error
+        if estimate.error <= solver.tolerance:
+            break
+        # Half this step would clearly miss too. A quarter can be judged against the runs that are already there.
+        if estimate.is_reliable and estimate.error / 2**estimate.order > 1.2 * solver.tolerance and steps[index + 2 :]:
+            passed_over = step / 2
     if best is None:
         raise _none_works(ladder.days)
     return ladder.solution(*best)
 
 
-def _halvings(longest: float, days: float) -> Iterator[float]:
-    step = power_of_two_below(longest)
-    while days <= step * limits.current().max_steps:
-        yield step
+def _halvings(longest: float, days: float) -> list[float]:
+    steps, step, shortest = [], power_of_two_below(longest), days / limits.current().max_steps
+    while step >= shortest:
+        steps.append(step)
         step /= 2
+    return steps
 
 
 def _error_at(ladder: Ladder, step: float) -> float | None:

@@ -78,7 +78,7 @@ class Field(NamedTuple):
     """The right-hand side during one piece."""
 
     matrix: Floats
-    """[driver, column]"""
+    """[driver, column], and two rows of zeros that `fill_slopes` may read."""
     contact_source: Integers
     contact_weights: Floats
     denominator: float
@@ -89,14 +89,14 @@ class Field(NamedTuple):
 
 @compiled
 def new_field(table: FlowTable, shape: Shape, denominator: float) -> Field:
-    matrix, products = aligned_zeros(table.drivers.shape[1], shape.width), aligned_zeros(shape.contacts, LANES)
+    matrix, products = aligned_zeros(table.drivers.shape[1] + 2, shape.width), aligned_zeros(shape.contacts, LANES)
     return Field(matrix, table.contact_source, table.contact_weights, denominator, products)
 
 
 @stepping
 def set_rates(field: Field, table: FlowTable, rates: Floats) -> None:
     """`rates` is [set, rate]."""
-    for driver in range(len(field.matrix)):
+    for driver in range(table.drivers.shape[1]):
         for at in range(0, field.matrix.shape[1], LANES):
             store(field.matrix, driver, at, spread(0.0))
         for flow in range(len(table.rate)):
@@ -118,22 +118,34 @@ def _people(grid: Floats, shape: Shape, row: int, compartment: int) -> Any:
 def fill_slopes(field: Field, grid: Floats, shape: Shape, row: int) -> None:
     """A row of a grid holds the states and then their slopes. This fills the second half from the first."""
     matrix, contact_source, contact_weights, denominator, products = field
-    living = spread(denominator + NOBODY)
+    (_, width, compartments, contacts), zero = shape, spread(0.0)
+    # Most models have no more than these, which stay in registers. The loops over any others cost more than their sums.
+    a = _people(grid, shape, row, 0)
+    b = _people(grid, shape, row, 1) if compartments > 1 else zero
+    c = _people(grid, shape, row, 2) if compartments > 2 else zero
+    d = _people(grid, shape, row, 3) if compartments > 3 else zero
+    living, product = spread(denominator + NOBODY), zero
     if denominator == 0:
-        for compartment in range(shape.compartments):
-            living = living + _people(grid, shape, row, compartment)
-    for contact in range(shape.contacts):
-        met = spread(contact_weights[contact, 0]) * _people(grid, shape, row, 0)
-        for compartment in range(1, shape.compartments):
-            met = met + spread(contact_weights[contact, compartment]) * _people(grid, shape, row, compartment)
-        store(products, contact, 0, met * (_people(grid, shape, row, contact_source[contact]) / living))
-    for at in range(0, shape.width, LANES):
-        slopes = load(matrix, shape.compartments, at)
-        for compartment in range(shape.compartments):
-            slopes = slopes + _people(grid, shape, row, compartment) * load(matrix, compartment, at)
-        for contact in range(shape.contacts):
-            slopes = slopes + load(products, contact, 0) * load(matrix, shape.compartments + 1 + contact, at)
-        store(grid, row, shape.width + at, slopes)
+        living = (living + a + b) + (c + d)
+        for other in range(4, compartments):
+            living = living + _people(grid, shape, row, other)
+    for contact in range(contacts - 1, -1, -1):
+        met = zero
+        for compartment in range(compartments):
+            weight = contact_weights[np.uint64(contact), compartment]
+            if weight != 0:
+                met = met + spread(weight) * _people(grid, shape, row, compartment)
+        product = met * (_people(grid, shape, row, contact_source[np.uint64(contact)]) / living)
+        store(products, contact, 0, product)
+    for at in range(0, width, LANES):
+        slopes = load(matrix, compartments, at) + a * load(matrix, 0, at) + b * load(matrix, 1, at)
+        slopes = slopes + c * load(matrix, 2, at) + d * load(matrix, 3, at)
+        if compartments > 4 or contacts > 1:
+            for other in range(4, compartments):
+                slopes = slopes + _people(grid, shape, row, other) * load(matrix, other, at)
+            for contact in range(1, contacts):
+                slopes = slopes + load(products, contact, 0) * load(matrix, compartments + 1 + contact, at)
+        store(grid, row, width + at, slopes + product * load(matrix, compartments + 1, at))
 
 
 @stepping

@@ -31,3 +31,8 @@ def inlined(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """For a function that Python calls. Its machine code is cached on disk, and it runs without the GIL."""
     return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def brief_entry_point(function: Function) -> Function:
+    """Like `entry_point`, for a call so short that handing over the GIL would cost more. It must meet no NaN."""
+    return cast(Function, numba.njit(cache=True, fastmath=True, **_OPTIONS | {"nogil": False})(function))

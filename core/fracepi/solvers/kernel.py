@@ -28,7 +28,7 @@ _BLOWN_UP = 1e9
 """In populations."""
 _ON_THE_GRID = 1e-9
 """In steps."""
-_FEWEST_SIDE_BY_SIDE = 4
+_FEWEST_SIDE_BY_SIDE = 5
 """Fewer sets are quicker one after another."""
 
 
@@ -58,6 +58,8 @@ class _Run(NamedTuple):
     shape: Shape
     field: Field
     memory: Memory
+    saved: Floats
+    """Room for what the memory carries, where it may have to be set back."""
     grid: Floats
     noted: Floats
     """[mark, column]"""
@@ -87,8 +89,9 @@ def _new_run(table: FlowTable, layout: Layout, plan: Plan, nodes: Nodes, sets: F
         halves = 2 if plan.is_slope[series] else halves
     field = new_field(table, shape, layout.population * layout.fixed_denominator)
     memory = new_memory(nodes, orders, shape.width, plan.corrected, plan.step)
+    saved = aligned_zeros(len(memory.carried) * plan.continuous, LANES)
     noted, rates = marks.new_marks(halves * shape.width), np.zeros((lanes, len(layout.is_period)))
-    return _Run(shape, field, memory, grid, noted, orders, np.zeros(columns), rates, reported)
+    return _Run(shape, field, memory, saved, grid, noted, orders, np.zeros(columns), rates, reported)
 
 
 @stepping
@@ -163,7 +166,7 @@ def _solve(run: _Run, table: FlowTable, layout: Layout, plan: Plan, sets: Floats
             count = max(1, min(BLOCK, whole - done))
             closing, set_back = done + count == steps, done == whole and plan.continuous
             if set_back:
-                blend(memory.saved, memory.carried, 0.0)
+                blend(run.saved, memory.carried, 0.0)
             if narrow.fits(shape):
                 narrow.march(run.field, memory, plan.corrected, plan.memoryless, grid, shape, count)
             else:
@@ -181,7 +184,7 @@ def _solve(run: _Run, table: FlowTable, layout: Layout, plan: Plan, sets: Floats
             copy_row(grid, count - 1, BEFORE)
             copy_row(grid, last, 0)
             if set_back:
-                blend(memory.carried, memory.saved, length - done)
+                blend(memory.carried, run.saved, length - done)
             done += count
             if done % (16 * BLOCK) == 0:
                 drop_subnormals(grid[:1])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.solvers.jit import entry_point
+from fracepi.solvers.jit import brief_entry_point
 from fracepi.solvers.marks import HIGH, LOW
 from fracepi.solvers.schemes import CONVERGENCE_ORDER, Scheme, power_of_two_below
 from fracepi.solvers.solution import Solution
@@ -38,9 +38,11 @@ class Estimate(NamedTuple):
     error: float
     is_reliable: bool
     """The three runs are close, and converge about as fast as the scheme should."""
+    order: float
+    """How fast that is."""
 
 
-@entry_point
+@brief_entry_point
 def _gaps(
     rows: Floats, marks: Floats, other_rows: Floats, other_marks: Floats, into_piece: Floats, early: float
 ) -> tuple[float, float]:
@@ -52,8 +54,7 @@ def _gaps(
         for row in range(len(into_piece)):
             difference = abs(rows[series, row] - other_rows[series, row])
             gap = max(gap, difference)
-            if 0 < into_piece[row] < early:
-                early_gap = max(early_gap, difference)
+            early_gap = max(early_gap, difference if (into_piece[row] > 0) & (into_piece[row] < early) else 0.0)
         peak = max(abs(high), abs(low)) + 1e-200
         anywhere, in_early_rows = max(anywhere, gap / peak), max(in_early_rows, early_gap / peak)
     return anywhere, in_early_rows
@@ -112,7 +113,7 @@ class Ladder:
         error = near / (min(max(far / near, slowest), fastest) - 1) if near > 0 else 0.0
         # A row that falls within the first step of a piece converges more slowly, unseen among the others.
         error = max(error, early / (ratio ** min(max(lowest, _SLOWEST_ORDER), 1) - 1))
-        return Estimate(_SAFETY * error + _MEMORY_ERROR * self._scheme.weight_error, is_reliable)
+        return Estimate(_SAFETY * error + _MEMORY_ERROR * self._scheme.weight_error, is_reliable, order)
 
     def solution(self, step: float, error: float) -> Solution:
         trial, names = self.trial(step), self.system.model.series

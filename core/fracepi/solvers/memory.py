@@ -21,26 +21,33 @@ PREDICTOR, CORRECTOR, RAMP = range(3)
 
 
 class Memory(NamedTuple):
+    """The tables by node have one vector to a row, so that a vector's sums lie together."""
+
     newest: Floats
     """[kind, column]: the weight of the latest slope."""
     recent: Floats
     """[kind * STRIDE + age, column]: what a slope adds to `history`, `age` steps after its first."""
     gain: Floats
-    """[kind * nodes + node, column]: what a slope adds to each running sum."""
+    """[first gain + node * 3 + kind, lane]: what a slope adds to each running sum."""
     decay: Floats
     """[node, steps], for 0 to STRIDE steps."""
-    nodes: Integers
-    """[vector]: how many sums it needs. That is none where all its orders are 1."""
+    places: Integers
+    """[vector]: its number of nodes, its first gain and its first sum. One whose orders are all 1 has no nodes, and
+    those with the same orders share their gains."""
     history: Floats
     """[kind, column]: the value one step ahead, but for the latest slope."""
     sums: Floats
-    """[node * 2 + kind, column]. They add up to the change that older slopes make in `history` at the next step."""
+    """[first sum + node * 2 + kind, lane]. They add up to the change that older slopes make in `history` next."""
     ahead: Floats
     """[kind * STRIDE + step, column]: those changes for each step of this stride."""
     carried: Floats
     """`history` and `sums` as one table."""
-    saved: Floats
-    """Room for a copy of that."""
+
+
+@inlined
+def _places(memory: Memory, at: int) -> tuple[int, int, int]:
+    vector = np.uint64(at // LANES)
+    return memory.places[vector, 0], memory.places[vector, 1], memory.places[vector, 2]
 
 
 @compiled
@@ -54,34 +61,47 @@ def _weights_by_kind(nodes: Nodes, order: float, corrected: bool) -> tuple[Weigh
 @stepping
 def _set_weights(memory: Memory, kind: int, orders: Floats, order: float, weights: Weights, scale: float) -> None:
     """In all the columns that have this order."""
-    count = len(memory.decay)
     for column in range(len(orders)):
         if orders[column] == order:
             memory.newest[kind, column] = scale * weights.newest
             memory.recent[kind * STRIDE, column] = scale * weights.second
-            for node in range(count):
-                memory.gain[kind * count + node, column] = scale * weights.gain[node]
+            count, first_gain, _ = _places(memory, column)
+            # Shared gains are written once.
+            for node in range(count if count and memory.gain[first_gain + kind, column % LANES] == 0 else 0):
+                memory.gain[first_gain + node * 3 + kind, column % LANES] = scale * weights.gain[node]
+
+
+@compiled
+def _allot(orders: Floats, width: int, count: int) -> tuple[Integers, int, int]:
+    """`Memory.places`, and the rows that the gains and the sums need."""
+    places, gains, sums, last = np.zeros((width // LANES, 3), np.int64), 0, 0, -1
+    for at in range(0, width, LANES):
+        is_fractional, is_new = False, last < 0
+        for lane in range(min(LANES, len(orders) - at)):
+            is_fractional |= orders[at + lane] != 1
+            is_new = is_new or orders[at + lane] != orders[last + lane]
+        if is_fractional:
+            gains, sums, last = gains + 3 * count * is_new, sums + 2 * count, at
+            vector = at // LANES
+            places[vector, 0], places[vector, 1], places[vector, 2] = count, gains - 3 * count, sums - 2 * count
+    return places, gains, sums
 
 
 @compiled
 def new_memory(nodes: Nodes, orders: Floats, width: int, corrected: bool, step: float) -> Memory:
     """`orders` is by column."""
-    needed, count = np.zeros(width // LANES, np.int64), 0
-    for column in range(len(orders)):
-        if orders[column] != 1:
-            needed[column // LANES] = count = len(nodes.rate)
-    carried = aligned_zeros(2 + 2 * count, width)
+    places, gains, sums = _allot(orders, width, len(nodes.rate))
+    carried = aligned_zeros(2 * len(places) + sums, LANES)
     memory = Memory(
         newest=aligned_zeros(3, width),
         recent=aligned_zeros(3 * STRIDE, width),
-        gain=aligned_zeros(3 * count, width),
-        decay=aligned_zeros(count, STRIDE + 1),
-        nodes=needed,
-        history=carried[:2],
-        sums=carried[2:],
+        gain=aligned_zeros(gains, LANES),
+        decay=aligned_zeros(len(nodes.rate), STRIDE + 1),
+        places=places,
+        history=carried[: 2 * len(places)].reshape((2, width)),
+        sums=carried[2 * len(places) :],
         ahead=aligned_zeros(2 * STRIDE, width),
         carried=carried,
-        saved=aligned_zeros(len(carried), width),
     )
     for column in range(len(orders)):
         # Zero until its order has been met, so the weights of each order are worked out once.
@@ -90,15 +110,20 @@ def new_memory(nodes: Nodes, orders: Floats, width: int, corrected: bool, step: 
             weights, scale = _weights_by_kind(nodes, order, corrected), step**order
             for kind in range(3):
                 _set_weights(memory, kind, orders, order, weights[kind], scale)
-    for node in range(count):
+    for node in range(len(nodes.rate)):
         memory.decay[node, 0] = 1.0
         for steps in range(STRIDE):
             memory.decay[node, steps + 1] = memory.decay[node, steps] * (1 - nodes.loss[node])
-        for at in range(0, width, LANES):
-            for kind in range(2):
-                for age in range(1, STRIDE):
-                    added = load(memory.gain, kind * count + node, at) * spread(memory.decay[node, age - 1])
-                    store(memory.recent, kind * STRIDE + age, at, load(memory.recent, kind * STRIDE + age, at) + added)
+    for at in range(0, width, LANES):
+        count, first_gain, _ = _places(memory, at)
+        for kind in range(2):
+            for age in range(1, STRIDE):
+                added = spread(0.0)
+                for node in range(count):
+                    added = added + load(memory.gain, first_gain + node * 3 + kind, 0) * spread(
+                        memory.decay[node, age - 1]
+                    )
+                store(memory.recent, kind * STRIDE + age, at, added)
     return memory
 
 
@@ -108,18 +133,18 @@ def begin_piece(memory: Memory, grid: Floats, jump_row: int, fresh: bool) -> Non
 
     If `fresh`, the run starts again from that row, with no past.
     """
-    history, sums, count, zero = memory.history, memory.sums, len(memory.decay), spread(0.0)
+    history, sums = memory.history, memory.sums
+    for row in range(len(sums) if fresh else 0):
+        store(sums, row, 0, spread(0.0))
     for at in range(0, history.shape[1], LANES):
         if fresh:
             store(history, PREDICTOR, at, load(grid, 0, at))
             store(history, CORRECTOR, at, load(grid, 0, at))
-            for row in range(len(sums)):
-                store(sums, row, at, zero)
-        rise = load(grid, jump_row, at)
+        rise, (count, first_gain, first_sum) = load(grid, jump_row, at), _places(memory, at)
         store(history, CORRECTOR, at, load(history, CORRECTOR, at) - load(memory.recent, RAMP * STRIDE, at) * rise)
         for node in range(count):
-            row = node * 2 + CORRECTOR
-            store(sums, row, at, load(sums, row, at) - load(memory.gain, RAMP * count + node, at) * rise)
+            row = first_sum + node * 2 + CORRECTOR
+            store(sums, row, 0, load(sums, row, 0) - load(memory.gain, first_gain + node * 3 + RAMP, 0) * rise)
         absorb(memory, grid, history.shape[1], at, 0, 0)
 
 
@@ -147,14 +172,15 @@ def absorb(memory: Memory, grid: Floats, width: int, at: int, stop: int, count: 
     slope_3 = load(grid, stop - 3, width + at) if count >= 3 else zero
     slope_4 = load(grid, stop - 4, width + at) if count >= 4 else zero
     p0 = p1 = p2 = p3 = c0 = c1 = c2 = c3 = zero
-    for node in range(memory.nodes[np.uint64(at // LANES)]):
-        once, twice, thrice = spread(decay[node, 1]), spread(decay[node, 2]), spread(decay[node, 3])
-        kept = spread(decay[node, np.uint64(count)])
-        slopes = slope_1 + slope_2 * once + slope_3 * twice + slope_4 * thrice
-        p = load(sums, node * 2 + PREDICTOR, at) * kept + load(gain, node, at) * slopes
-        c = load(sums, node * 2 + CORRECTOR, at) * kept + load(gain, len(decay) + node, at) * slopes
-        store(sums, node * 2 + PREDICTOR, at, p)
-        store(sums, node * 2 + CORRECTOR, at, c)
+    nodes, first_gain, first_sum = _places(memory, at)
+    for node in range(nodes):
+        factors, gain_row, sum_row = decay[np.uint64(node)], first_gain + node * 3, first_sum + node * 2
+        once, twice, thrice = spread(factors[1]), spread(factors[2]), spread(factors[3])
+        kept, slopes = spread(factors[np.uint64(count)]), slope_1 + slope_2 * once + slope_3 * twice + slope_4 * thrice
+        p = load(sums, sum_row + PREDICTOR, 0) * kept + load(gain, gain_row + PREDICTOR, 0) * slopes
+        c = load(sums, sum_row + CORRECTOR, 0) * kept + load(gain, gain_row + CORRECTOR, 0) * slopes
+        store(sums, sum_row + PREDICTOR, 0, p)
+        store(sums, sum_row + CORRECTOR, 0, c)
         p0, p1, p2, p3 = p0 + p, p1 + p * once, p2 + p * twice, p3 + p * thrice
         c0, c1, c2, c3 = c0 + c, c1 + c * once, c2 + c * twice, c3 + c * thrice
     store(ahead, 0, at, p0), store(ahead, 1, at, p1), store(ahead, 2, at, p2), store(ahead, 3, at, p3)
