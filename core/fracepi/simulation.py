@@ -1,6 +1,7 @@
 """From a scenario to its series, summary and warnings."""
 
 import datetime as dt
+import gc
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -39,10 +40,16 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
 
 
 def warm_up() -> None:
-    """Loads the kernel from its cache on disk, or compiles it. Otherwise the first simulation waits for that."""
+    """Loads the kernel from its cache on disk, or compiles it. Otherwise the first simulation waits for that.
+
+    For a process that runs long: all that it has loaded by now is hidden from the garbage collector, whose full passes
+    would otherwise stop every thread for a tenth of a second.
+    """
     scenario = {"model": "sir", "population": 1, "days": 1, "parameters": {"beta": 0, "gamma": 0}}
     for method in ("abm", "series"):
         simulate(scenario | {"solver": {"method": method}})
+    gc.collect()
+    gc.freeze()
 
 
 def widths(scenario: Scenario) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.schema.base import ResultWarning, nearest_date
 from fracepi.schema.scenario import Solver
-from fracepi.schema.simulation import Moment, Peak, PieceSummary, Summary
+from fracepi.schema.simulation import Summary
 from fracepi.solvers import marks
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
@@ -19,22 +19,23 @@ _ROUNDING = 1e-9
 
 
 def summarise(system: System, numbers: Floats, solution: Solution, days: float, start_date: dt.date | None) -> Summary:
-    model = system.model
+    model, starts = system.model, system.change_days(numbers, days)
 
-    def peak(name: str) -> Peak:
-        t = round(solution.marks[name][marks.HIGH_TIME], 10)
-        return Peak(t=t, date=nearest_date(t, start_date), value=solution.marks[name][marks.HIGH])
+    def moment(t: float) -> dict[str, object]:
+        return {"t": round(t, 10), "date": nearest_date(round(t, 10), start_date)}
 
-    end, name = None, model.infectious
-    if name and solution.marks[name][marks.HIGH] >= 1 and math.isfinite(t := solution.marks[name][marks.END_TIME]):
-        end = Moment(t=round(t, 10), date=nearest_date(t, start_date))
-    figures = {day: system.piece_figures(numbers, day) for day in system.change_days(numbers, days)}
-    return Summary(
-        pieces=[PieceSummary(start=day, r0=r0, ifr_percent=ifr) for day, (r0, ifr) in figures.items()],
-        peaks={name: peak(name) for name in model.peaks},
-        end=end,
-        toll={name: solution.series[name][-1] for name in model.tolls},
-    )
+    infectious = solution.marks[model.infectious] if model.infectious else None
+    has_ended = infectious and infectious[marks.HIGH] >= 1 and math.isfinite(infectious[marks.END_TIME])
+    figures = zip(starts, system.piece_figures(numbers, starts), strict=True)
+    peaks = {name: solution.marks[name] for name in model.peaks}
+    # As plain fields, which pydantic turns into its types far faster in one call.
+    fields = {
+        "pieces": [{"from": start, "r0": r0, "ifr_percent": ifr} for start, (r0, ifr) in figures],
+        "peaks": {name: moment(noted[marks.HIGH_TIME]) | {"value": noted[marks.HIGH]} for name, noted in peaks.items()},
+        "end": moment(infectious[marks.END_TIME]) if infectious and has_ended else None,
+        "toll": {name: solution.series[name].item(-1) for name in model.tolls},
+    }
+    return Summary.model_validate(fields)
 
 
 def warnings(system: System, numbers: Floats, solution: Solution, days: float, solver: Solver) -> list[ResultWarning]:

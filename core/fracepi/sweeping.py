@@ -3,9 +3,8 @@
 import contextvars
 import itertools
 import os
-from collections import Counter
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -18,13 +17,14 @@ from fracepi.reports import words
 from fracepi.schema.base import Failure, ResultWarning
 from fracepi.schema.sweep import Combination, Sweep, SweepRequest
 from fracepi.simulation import output_times, row_dates, widths
+from fracepi.solvers.ladder import probe_times
 from fracepi.solvers.lanes import LANES
 from fracepi.solvers.methods import kinship, solve_together
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
 _USUAL_STEP = 1 / 16
-_MOST_UNSEEN_ROWS = 2000
+_REPORT_SECONDS = 0.2
 _IMPOSSIBLE = Failure(
     code="impossible_values",
     detail="With these values the pieces are out of order, or the compartments hold more than the population. "
@@ -54,18 +54,19 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
     request = SweepRequest.model_validate(request)
     check(request)
     work, allowed = _Work(request), limits.current()
-    combinations: dict[int, Combination] = {}
     pool = ThreadPoolExecutor(_cores())
     try:
         # A step that is chosen may be far finer than `check` took it for, so each combination has only its share.
         with limits.changed(max_steps=min(allowed.max_steps, allowed.max_sweep_steps // request.count)):
             futures = [pool.submit(contextvars.copy_context().run, work.solve, group) for group in work.groups()]
-        for future in futures:
-            progress(len(combinations) / request.count)
-            combinations |= future.result()
+        progress(0)
+        # Waking for each group would take the GIL from the threads that work.
+        while waiting := wait(futures, _REPORT_SECONDS).not_done:
+            progress(1 - len(waiting) / len(futures))
     finally:
         pool.shutdown(cancel_futures=True)
     progress(1)
+    combinations = {index: each for future in futures for index, each in future.result().items()}
     in_order = [combinations.get(index) or work.failed(index, _IMPOSSIBLE) for index in range(request.count)]
     return Sweep(
         scenario=request.scenario,
@@ -84,8 +85,10 @@ class _Work:
     def __init__(self, request: SweepRequest) -> None:
         self._request, scenario = request, request.scenario
         self._system, self._days = System(scenario), scenario.day(scenario.days)
-        spacing = scenario.output_step if request.series else max(scenario.output_step, self._days / _MOST_UNSEEN_ROWS)
-        self.times = output_times(self._days, spacing)
+        if request.series:
+            self.times = output_times(self._days, scenario.output_step)
+        else:
+            self.times = np.append(probe_times(self._days), self._days)
         self._values: Floats = np.array(list(itertools.product(*map(request.numbers, request.values))))
         self._sets = np.tile(self._system.numbers, (len(self._values), 1))
         # `beta.1` is set after `beta`, and so overrides it.
@@ -137,13 +140,11 @@ def _about_the_request(request: SweepRequest) -> Iterator[ResultWarning]:
 
 
 def _tallied(combinations: list[Combination]) -> Iterator[ResultWarning]:
-    counts, first = Counter[str](), dict[str, str]()
+    found: dict[str, list[tuple[Combination, str]]] = {}
     for each in combinations:
         notes = {"combinations_failed": each.error.detail} if each.error else {w.code: w.message for w in each.warnings}
-        counts.update(notes.keys())
-        for code in notes.keys() - first.keys():
-            first[code] = f"at {words.values(each.parameters)}: {notes[code]}"
-    for code, count in counts.items():
-        yield ResultWarning(
-            code=code, message=f"In {count:,} of {len(combinations):,} combinations, first {first[code]}"
-        )
+        for code, note in notes.items():
+            found.setdefault(code, []).append((each, note))
+    for code, ((first, note), *others) in found.items():
+        how_many = f"In {1 + len(others):,} of {len(combinations):,} combinations"
+        yield ResultWarning(code=code, message=f"{how_many}, first at {words.values(first.parameters)}: {note}")

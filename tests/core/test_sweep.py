@@ -85,8 +85,7 @@ def test_the_result_does_not_depend_on_the_cores(monkeypatch):
 
 def test_progress_can_stop_it():
     def stop(share):
-        if share > 0:
-            raise InterruptedError
+        raise InterruptedError
 
     with pytest.raises(InterruptedError):
         sweep({"scenario": outbreak(), "values": {"alpha": [0.001] * 100}}, progress=stop)

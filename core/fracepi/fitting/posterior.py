@@ -14,7 +14,7 @@ from fracepi.simulation import output_times, row_dates
 from fracepi.solvers import marks
 
 LEVELS = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]
-_DRAWS, _BAND_DRAWS, _BAND_ROWS, _AT_A_TIME = 1000, 500, 1000, 20
+_DRAWS, _BAND_DRAWS, _BAND_ROWS, _AT_A_TIME = 1000, 500, 1000, 24
 
 
 def describe(objective: Objective, chain: Chain, fitted: Scenario, best: Floats, progress: Progress) -> Posterior:
@@ -83,7 +83,7 @@ def _bands(
     openers = {at_best[slot]: slot for name, slot in system.slots.items() if name.endswith(".from")}
     pieces = []
     for start in system.change_days(at_best, days):
-        figures = [system.piece_figures(each, each[openers[start]]) for each in numbers[stable]]
+        figures = [system.piece_figures(each, [each[openers[start]]])[0] for each in numbers[stable]]
         r0, ifr = (_quantiles(list(column)) for column in zip(*figures, strict=True))
         pieces.append(PieceBand(start=start, r0=r0, ifr_percent=ifr))
     return Bands(

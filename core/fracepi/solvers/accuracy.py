@@ -55,16 +55,18 @@ def _halvings(longest: float, days: float) -> list[float]:
 
 def _error_at(ladder: Ladder, step: float) -> float | None:
     """None if the step is unstable. Coarser runs are cheaper, so they are tried first."""
-    if not (given := ladder.trial(step)).is_stable:
-        return None
     for ratio, fewest_steps in ((8, 16_384), (6, 8192), (2, _FEWEST_STEPS)):
-        if ladder.days >= step * fewest_steps and (estimate := ladder.estimate(step, ratio)) and estimate.is_reliable:
-            return estimate.error
+        if ladder.days >= step * fewest_steps:
+            if (estimate := ladder.estimate(step, ratio)) and estimate.is_reliable:
+                return estimate.error
+            if not ladder.trials(step)[0].is_stable:
+                return None
     # A step longer than the run is compared with steps that do divide it.
     finer = min(step, ladder.days) / 4
-    if not (estimate := ladder.estimate(finer, 2)) or given.peak > 2 * ladder.trial(finer).peak:
+    if not ladder.trials(step)[0].is_stable or not (estimate := ladder.estimate(finer, 2)):
         return None
-    return ladder.gaps(ladder.trial(finer), given)[0] + estimate.error
+    fine, given = ladder.trials(finer, step)
+    return ladder.gaps(fine, given)[0] + estimate.error if given.peak <= 2 * fine.peak else None
 
 
 def _check_bounded(ladder: Ladder, step: float) -> None:
@@ -73,9 +75,9 @@ def _check_bounded(ladder: Ladder, step: float) -> None:
     orders, days = system.orders(numbers), system.change_days(numbers, ladder.days)
     if max(orders) <= 1 or 4 * step > ladder.days / 4096:
         return
-    if max(max(system.rates_on(numbers, day).values()) for day in days) * (4 * step) ** min(orders) > 0.5:
+    if max(max(rates.values()) for rates in system.rates_on(numbers, days)) * (4 * step) ** min(orders) > 0.5:
         return
-    times = [ladder.trial(step * ratio).marks[BLOWN_TIME, 0] for ratio in (4, 2, 1)]
+    times = [trial.marks[BLOWN_TIME, 0] for trial in ladder.trials(4 * step, 2 * step, step)]
     if min(times) > 0.95 * max(times):
         raise UnboundedSolutionError(
             f"The solution grows without bound by about day {times[-1]:.3g}, whatever the step: an order above 1 "

@@ -12,8 +12,8 @@ def solve(system: System, times: Floats) -> Floats | None:
     model, numbers = system.model, system.numbers
     starts, (_, state) = system.change_days(numbers, float(times[-1])), system.states(numbers)
     rows = np.zeros((2 * len(state), len(times)))
-    for start, stop in zip(starts, [*starts[1:], float(times[-1])], strict=True):
-        rates = system.rates_on(numbers, start)
+    stops = [*starts[1:], float(times[-1])]
+    for start, stop, rates in zip(starts, stops, system.rates_on(numbers, starts), strict=True):
 
         def slopes(_: float, values: Floats, rates: dict[str, float] = rates) -> Floats:
             return _slopes(system, rates, values)

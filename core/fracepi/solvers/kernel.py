@@ -40,7 +40,8 @@ class Plan(NamedTuple):
     memoryless: bool
     """As in `Scheme`."""
     continuous: bool
-    step: float
+    steps: Floats
+    """Every set is solved at each of these."""
     weight_error: float
     times: Floats
     """The times to report, ascending. The run ends at the last."""
@@ -74,7 +75,7 @@ class _Run(NamedTuple):
 
 
 @compiled
-def _new_run(table: FlowTable, layout: Layout, plan: Plan, nodes: Nodes, sets: Floats) -> _Run:
+def _new_run(table: FlowTable, layout: Layout, plan: Plan, nodes: Nodes, step: float, sets: Floats) -> _Run:
     """Spare lanes repeat the last set."""
     lanes, (contacts, compartments) = 1 if len(sets) == 1 else LANES, table.contact_weights.shape
     columns = len(plan.kept) * lanes
@@ -88,7 +89,7 @@ def _new_run(table: FlowTable, layout: Layout, plan: Plan, nodes: Nodes, sets: F
         reported[series] = plan.states[series] * lanes + plan.is_slope[series] * shape.width
         halves = 2 if plan.is_slope[series] else halves
     field = new_field(table, shape, layout.population * layout.fixed_denominator)
-    memory = new_memory(nodes, orders, shape.width, plan.corrected, plan.step)
+    memory = new_memory(nodes, orders, shape.width, plan.corrected, step)
     saved = aligned_zeros(len(memory.carried) * plan.continuous, LANES)
     noted, rates = marks.new_marks(halves * shape.width), np.zeros((lanes, len(layout.is_period)))
     return _Run(shape, field, memory, saved, grid, noted, orders, np.zeros(columns), rates, reported)
@@ -149,8 +150,8 @@ def _report(
 
 
 @stepping
-def _solve(run: _Run, table: FlowTable, layout: Layout, plan: Plan, sets: Floats, rows: Floats) -> None:
-    shape, grid, memory, step, days = run.shape, run.grid, run.memory, plan.step, plan.times[-1]
+def _solve(run: _Run, table: FlowTable, layout: Layout, plan: Plan, step: float, sets: Floats, rows: Floats) -> None:
+    shape, grid, memory, days = run.shape, run.grid, run.memory, plan.times[-1]
     start, stop, index = 0.0, 0.0, 0
     while start < days:
         for which in range(shape.sets):
@@ -207,6 +208,15 @@ def _hand_over(run: _Run, rows: Floats, noted: Floats, stable: Flags) -> None:
                 rows[which, series, index] = 0.0
 
 
+@stepping
+def _side_by_side(layout: Layout, sets: Floats) -> int:
+    """How many of the first sets to solve at once."""
+    count = 1
+    while count < min(LANES, len(sets)) and change_together(layout, sets[0], sets[count]):
+        count += 1
+    return count if count >= _FEWEST_SIDE_BY_SIDE else 1
+
+
 def _cached_by_source() -> Callable[[Any, Any, Any, Floats, Floats, Floats, Flags], str]:
     # Numba drops its cache when a function's own file or closure changes, but not when a function that it calls does.
     # A digest of all the sources in the closure keeps an update from running stale machine code.
@@ -215,21 +225,19 @@ def _cached_by_source() -> Callable[[Any, Any, Any, Floats, Floats, Floats, Flag
 
     @entry_point
     def solve_sets(table: Any, layout: Any, plan: Any, sets: Floats, rows: Floats, noted: Floats, stable: Flags) -> str:
-        """For each row of `sets`, fills rows[set, series, time], noted[set, mark, series] and stable[set].
+        """Fills rows[step, set, series, time], noted[step, set, mark, series] and stable[step, set].
 
         The first three are a FlowTable, a Layout and a Plan as plain tuples, which Numba passes far faster.
         """
         table, layout, plan = FlowTable(*table), Layout(*layout), Plan(*plan)
-        nodes, first = place_nodes(plan.times[-1] / plan.step, plan.weight_error), 0
-        while first < len(sets):
-            stop = first + 1
-            while stop < min(first + LANES, len(sets)) and change_together(layout, sets[first], sets[stop]):
-                stop += 1
-            stop = stop if stop - first >= _FEWEST_SIDE_BY_SIDE else first + 1
-            run = _new_run(table, layout, plan, nodes, sets[first:stop])
-            _solve(run, table, layout, plan, sets[first:stop], rows[first:stop])
-            _hand_over(run, rows[first:stop], noted[first:stop], stable[first:stop])
-            first = stop
+        for rung, step in enumerate(plan.steps):
+            nodes, first = place_nodes(plan.times[-1] / step, plan.weight_error), 0
+            while first < len(sets):
+                some = slice(first, first + _side_by_side(layout, sets[first:]))
+                run = _new_run(table, layout, plan, nodes, step, sets[some])
+                _solve(run, table, layout, plan, step, sets[some], rows[rung][some])
+                _hand_over(run, rows[rung][some], noted[rung][some], stable[rung][some])
+                first = some.stop
         return digest
 
     return solve_sets

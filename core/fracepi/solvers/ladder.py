@@ -60,6 +60,11 @@ def _gaps(
     return anywhere, in_early_rows
 
 
+def probe_times(days: float) -> Floats:
+    """The error is also probed about daily, so that sparse rows neither hide it nor change the step."""
+    return np.arange(0, days, power_of_two_below(max(min(1, days / 8), days / 2048)))
+
+
 class Ladder:
     """For sets that share a scheme and their change days. `which` is the set in hand, and only ever rises.
 
@@ -69,11 +74,11 @@ class Ladder:
     def __init__(self, system: System, sets: Floats, scheme: Scheme, times: Floats) -> None:
         self.system, self.which, self.days = system, 0, float(times[-1])
         self._sets, self._scheme = sets, scheme
-        # The error is also probed about daily, so that sparse rows neither hide it nor change the step.
-        probes = np.arange(0, self.days, power_of_two_below(max(min(1, self.days / 8), self.days / 2048)))
-        self._times = np.concatenate((times, probes[times[times.searchsorted(probes)] != probes]))
-        self._times.sort()
-        self._wanted = self._times.searchsorted(times)
+        probes = probe_times(self.days)
+        self._times, self._wanted = times, None
+        if len(more := probes[times[times.searchsorted(probes)] != probes]):
+            self._times = np.sort(np.concatenate((times, more)))
+            self._wanted = self._times.searchsorted(times)
         changes = np.array(system.change_days(sets[0], self.days))
         self._into_piece = self._times - changes[changes.searchsorted(self._times, side="right") - 1]
         self._runs: dict[float, Runs] = {}
@@ -83,26 +88,25 @@ class Ladder:
         numbers: Floats = self._sets[self.which]
         return numbers
 
-    def trial(self, step: float) -> Trial:
-        if (runs := self._runs.get(step)) is None:
-            runs = self.system.run(self._sets[self.which :], self._scheme, step, self._times, self.system.model.series)
-            if len(self._runs) > max(4, _KEPT_BYTES // runs.rows.nbytes):
-                del self._runs[next(iter(self._runs))]
-            self._runs[step] = runs
+    def trials(self, *steps: float) -> list[Trial]:
+        if missing := [step for step in steps if step not in self._runs]:
+            series, sets = self.system.model.series, self._sets[self.which :]
+            made = self.system.run_at(sets, self._scheme, missing, self._times, series)
+            if len(self._runs) * made[0].rows.nbytes > _KEPT_BYTES:
+                self._runs = {step: runs for step, runs in self._runs.items() if step in steps}
+            self._runs |= zip(missing, made, strict=True)
         from_the_end = self.which - len(self._sets)
-        return Trial(runs.rows[from_the_end], runs.marks[from_the_end], runs.stable[from_the_end])
+        found = map(self._runs.__getitem__, steps)
+        return [Trial(rows[from_the_end], marks[from_the_end], stable[from_the_end]) for rows, marks, stable in found]
 
     def gaps(self, fine: Trial, coarse: Trial, early: float = 0.0) -> tuple[float, float]:
         return _gaps(fine.rows, fine.marks, coarse.rows, coarse.marks, self._into_piece, early)
 
     def estimate(self, step: float, ratio: int) -> Estimate | None:
         """From `step`, a run `ratio` times as coarse, and one as much coarser again. None unless all are stable."""
-        trials = []
-        for each in (step * ratio**2, step * ratio, step):
-            trials.append(self.trial(each))
-            if not trials[-1].is_stable:
-                return None
-        coarsest, coarse, fine = trials
+        fine, coarse, coarsest = self.trials(step, step * ratio, step * ratio**2)
+        if not (fine.is_stable and coarse.is_stable and coarsest.is_stable):
+            return None
         (near, early), (far, _) = self.gaps(fine, coarse, step * ratio), self.gaps(coarse, coarsest)
         lowest = min(self.system.orders(self.numbers))
         order = CONVERGENCE_ORDER[self._scheme.method](lowest)
@@ -116,12 +120,13 @@ class Ladder:
         return Estimate(_SAFETY * error + _MEMORY_ERROR * self._scheme.weight_error, is_reliable, order)
 
     def solution(self, step: float, error: float) -> Solution:
-        trial, names = self.trial(step), self.system.model.series
+        (trial,), names = self.trials(step), self.system.model.series
+        rows = trial.rows if self._wanted is None else trial.rows.take(self._wanted, 1)
         return Solution(
             method=self._scheme.method,
             step=step,
             terms=None,
             error_estimate=error,
-            series=dict(zip(names, trial.rows.take(self._wanted, 1), strict=True)),
+            series=dict(zip(names, rows, strict=True)),
             marks=dict(zip(names, trial.marks.T.tolist(), strict=True)),
         )

@@ -109,9 +109,10 @@ class _Series:
         powers, orders = np.arange(terms) * self.unit, self._orders[:, np.newaxis]
         ratios = np.exp(gammaln(1 + powers) - gammaln(1 + powers + orders))
         found, overflowed = np.zeros((3, 2 * len(state), len(times))), False
-        for start, stop in zip(self._starts, [*self._starts[1:], float(times[-1])], strict=True):
+        stops, all_rates = [*self._starts[1:], float(times[-1])], system.rates_on(self._numbers, self._starts)
+        for start, stop, named in zip(self._starts, stops, all_rates, strict=True):
             scale = stretch * (stop - start)
-            rates = np.array(list(system.rates_on(self._numbers, start).values()))[table.rate]
+            rates = np.array(list(named.values()))[table.rate]
             matrix = table.drivers.T * rates @ table.effect
             people, factors = system.population * system.model.fixed_denominator, ratios * scale**orders
             slopes = _coefficients(

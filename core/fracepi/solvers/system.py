@@ -4,6 +4,7 @@ import bisect
 import functools
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -104,21 +105,24 @@ class System:
         """Day 0, and each later one before `days` on which a piece of any rate starts."""
         return sorted({start for start in numbers[self._layout.piece_starts].tolist() if start < days})
 
-    def rates_on(self, numbers: Floats, day: float) -> dict[str, float]:
-        """As they enter the equations."""
-        layout, rates = self._layout, {}
+    def rates_on(self, numbers: Floats, days: Iterable[float]) -> Iterator[dict[str, float]]:
+        """On each of these days, as they enter the equations."""
+        layout = self._layout
         starts, values = numbers[layout.piece_starts].tolist(), numbers[layout.piece_values].tolist()
         power = self.orders(numbers)[0] if layout.raised_rates else 1.0
         edges = itertools.pairwise(layout.first_piece.tolist())
-        for rate, own, is_period in zip(self.model.rates, edges, layout.is_period.tolist(), strict=True):
-            rates[rate.name] = values[bisect.bisect(starts, day, *own) - 1] ** (-power if is_period else power)
-        return rates
+        rates = list(zip(self.model.rates, edges, layout.is_period.tolist(), strict=True))
+        for day in days:
+            yield {
+                rate.name: values[bisect.bisect(starts, day, *own) - 1] ** (-power if is_period else power)
+                for rate, own, is_period in rates
+            }
 
-    def piece_figures(self, numbers: Floats, day: float) -> tuple[float | None, float | None]:
-        """R₀ and the infection fatality rate, at the rates of that day."""
-        rates, initial = self.rates_on(numbers, day), numbers[self._layout.initial] / self.population
-        shares = dict(zip(self.model.compartments, initial.tolist(), strict=False))
-        return self.model.r0(rates, shares), self.model.ifr_percent(rates)
+    def piece_figures(self, numbers: Floats, days: Iterable[float]) -> list[tuple[float | None, float | None]]:
+        """R₀ and the infection fatality rate, at the rates of each of these days."""
+        model, initial = self.model, numbers[self._layout.initial].tolist()
+        shares = {name: people / self.population for name, people in zip(model.compartments, initial, strict=False)}
+        return [(model.r0(rates, shares), model.ifr_percent(rates)) for rates in self.rates_on(numbers, days)]
 
     def are_possible(self, sets: Floats) -> Flags:
         """False for a set that no scenario could hold: pieces out of order, or more people than the population."""
@@ -130,15 +134,26 @@ class System:
 
     def run(self, sets: Floats, scheme: Scheme, step: float, times: Floats, series: tuple[str, ...]) -> Runs:
         """Solves up to `times[-1]` for each row of `sets`, a vector like `numbers`, in one compiled call."""
+        return self.run_at(sets, scheme, [step], times, series)[0]
+
+    def run_at(
+        self, sets: Floats, scheme: Scheme, steps: list[float], times: Floats, series: tuple[str, ...]
+    ) -> list[Runs]:
+        """`run` at each of several steps, still in one call."""
         table, kept, states, is_slope = _select(self.model, series)
-        method, memoryless, weight_error = scheme
+        (method, memoryless, weight_error), count = scheme, (len(steps), len(sets))
         plan = Plan(
-            method == "abm", memoryless, self._continuous, float(step), weight_error, times, kept, states, is_slope
+            method == "abm",
+            memoryless,
+            self._continuous,
+            np.array(steps, float),
+            weight_error,
+            times,
+            kept,
+            states,
+            is_slope,
         )
-        runs = Runs(
-            rows=np.empty((len(sets), len(series), len(times))),
-            marks=np.empty((len(sets), marks.COUNT, len(series))),
-            stable=np.empty(len(sets), dtype=np.bool_),
-        )
-        solve_sets(tuple(table), tuple(self._layout), tuple(plan), sets, *runs)
-        return runs
+        rows, noted = np.empty((*count, len(series), len(times))), np.empty((*count, marks.COUNT, len(series)))
+        stable = np.empty(count, dtype=np.bool_)
+        solve_sets(tuple(table), tuple(self._layout), tuple(plan), sets, rows, noted, stable)
+        return [Runs(rows[rung], noted[rung], stable[rung]) for rung in range(len(steps))]
