@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from fracepi import calibrate
+from fracepi.fitting.mcmc import _autocorrelation_times
 from fracepi.schema.base import to_json
 from tests.cases import NOISY_TRUTH, codes, date, message, noisy_request, pieces
 
@@ -94,3 +95,9 @@ def test_points_where_the_solver_fails_are_counted():
     result = calibrate(request)
     assert "posterior_truncated" in codes(result)
     assert 0 < result.posterior.rejected_by_solver <= result.search.failed_evaluations
+
+
+def test_one_stuck_walker_keeps_a_chain_from_converging():
+    points = np.random.default_rng(0).normal(size=(1000, 32, 2))
+    points[:, 5, 0] = 0.1234567
+    assert _autocorrelation_times(points) == pytest.approx([1000, 1], abs=0.2)

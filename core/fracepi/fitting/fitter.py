@@ -9,7 +9,7 @@ from fracepi.fitting import counts, free
 from fracepi.fitting.classical import Classical
 from fracepi.fitting.objective import Objective, Tally
 from fracepi.fitting.optimisers import OPTIMISERS
-from fracepi.fitting.search import Optimum, Search
+from fracepi.fitting.search import MOST_SOLUTIONS, Optimum, Search
 from fracepi.fitting.space import Space
 from fracepi.progress import Progress, part
 from fracepi.schema.calibration import CalibrationRequest
@@ -58,13 +58,16 @@ class Fitter:
     def improve(self, candidate: Optimum | None, progress: Progress, ties: Sequence[Optimum] = ()) -> None:
         """Takes in points that were found on the way, and lets the classical fit learn from the best."""
         self._add(candidate, progress)
-        self.optima = self.search.distinct([*self.optima, *ties])
         if self.classical:
             self.classical.try_from(self.optima[0], progress)
             if (nested := self.classical.as_fractional()) and nested.loss < self.optima[0].loss:
                 self.optima = self.search.distinct([*self.optima, nested])
         highest = self.optima[0].loss + _WORTH_LISTING * self.search.objective.slack(self.optima[0].loss)
         self.optima = [optimum for optimum in self.optima if optimum.loss <= highest]
+        # Ties only fill the room that is left, since a separate optimum tells more.
+        for tie in ties:
+            if len(self.optima) < MOST_SOLUTIONS:
+                self.optima = self.search.distinct([*self.optima, tie])
 
     def _add(self, candidate: Optimum | None, progress: Progress) -> None:
         if candidate:

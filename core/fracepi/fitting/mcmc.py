@@ -179,5 +179,6 @@ def _autocorrelation_times(points: Floats) -> Floats:
 
     with np.errstate(invalid="ignore", divide="ignore"):
         times = emcee.autocorr.integrated_time(points, tol=0)
-    # A walker that never moved has none: it is as long as the chain.
-    return np.asarray(np.maximum(np.nan_to_num(times, nan=len(points)), 1))
+    # For a walker that never moved it is as long as the chain, though emcee gives NaN or a short one from rounding.
+    is_stuck = (np.ptp(points, axis=0) == 0).any(axis=0) | np.isnan(times)
+    return np.asarray(np.where(is_stuck, len(points), np.maximum(times, 1)))

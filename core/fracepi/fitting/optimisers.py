@@ -13,7 +13,7 @@ from fracepi.fitting.marquardt import trust_region
 
 def bfgs(residuals: Residuals, groups: Groups, start: Floats, upper: Floats, tolerance: float) -> Descent:
     """L-BFGS-B on the logarithm of the loss, which spans many decades on the way down."""
-    # Its first trial step has length 1, which in the search space would cross the whole box.
+    # Within bounds its first trial step is the gradient itself, which in the search space would cross the whole box.
     stretch, highest = 10.0, -math.inf
 
     def value_and_gradient(x: Floats) -> tuple[float, Floats]:

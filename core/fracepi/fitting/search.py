@@ -41,7 +41,10 @@ class Search:
 
     def optima(self, starts: Sequence[Floats], progress: Progress) -> list[Optimum]:
         """The distinct optima that these starts lead to, best first. Empty if the solver fails at every start."""
-        found = [self.from_afar(start, report) for start, report in each(starts, part(progress, 0, 0.7))]
+        found = [self.from_afar(start, report) for start, report in each(starts, part(progress, 0, 0.6))]
+        if len(starts) > 1 and (so_far := self.distinct(found)):
+            edges = self.objective.space.orders_at_bounds(so_far[0].point)
+            found += [self.from_afar(start, report) for start, report in each(edges, part(progress, 0.6, 0.7))]
         coarse = each(self.distinct(found), part(progress, 0.7, 1))
         return self.distinct([self.refine(optimum, report) for optimum, report in coarse])
 

@@ -82,6 +82,12 @@ class Space:
         points = qmc.LatinHypercube(len(self.names), rng=rng).random(count - 1)
         return [self.guess, *(self._in_order(point) for point in points)]
 
+    def orders_at_bounds(self, point: Floats) -> list[Floats]:
+        """The point with each order in turn at each of its bounds. Optima lie there that few other starts lead to."""
+        orders = [index for index, variable in enumerate(self.variables) if variable.kind == "order"]
+        moves = [(index, bound) for index in orders for bound in (0, self.upper[index]) if point[index] != bound]
+        return [np.where(np.arange(len(point)) == index, bound, point) for index, bound in moves]
+
     def _in_order(self, point: Floats) -> Floats:
         """Sorts each parameter's change days, which random draws would mostly leave crossed."""
         values = self.values(point)
