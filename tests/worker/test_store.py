@@ -145,6 +145,18 @@ def test_an_old_job_is_removed_without_a_trace(url, server):
     assert create(store, receipt=Receipt("key", "body"))[0] != ended
 
 
+def test_a_scheduler_frees_a_full_store_of_old_jobs(url, server):
+    store = JobStore(Database(url), Policy(keep_days=1e-6))
+    ended, _ = create(store)
+    store.cancel("ann", ended)
+    server.config_set("maxmemory", 1)
+    try:
+        wait_for(lambda: store.announce_scheduler("scheduler") or store.job("ann", ended) is None)
+    finally:
+        server.config_set("maxmemory", 0)
+    assert store.totals().queued == 0
+
+
 def test_formats(store, server):
     job_id, _ = create(store)
     assert int(server.get("fracepi:format")) == int(server.hget(f"fracepi:of:ann:job:{job_id}", "format")) == FORMAT

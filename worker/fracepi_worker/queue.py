@@ -1,68 +1,32 @@
-"""The Celery app, and the one way in which jobs get onto its queue."""
+"""The one way in which jobs get onto the queue."""
 
 import logging
 import os
 import socket
-import ssl
-from urllib.parse import parse_qs, urlsplit
 
-from celery import Celery
 from kombu.exceptions import KombuError
 from pydantic import BaseModel
 from redis import RedisError
 
 from fracepi.schema.base import to_json
 from fracepi_worker import outbound, webhooks
+from fracepi_worker.broker import TASK, celery_app
 from fracepi_worker.job import Job
 from fracepi_worker.kinds import KINDS
 from fracepi_worker.log_context import ids, logging_with
 from fracepi_worker.pinning import pinned
 from fracepi_worker.policy import Policy
 from fracepi_worker.schedule import ScheduleRequest
-from fracepi_worker.store.database import QUEUE, TIMEOUT_SECONDS, Database
+from fracepi_worker.store.database import TIMEOUT_SECONDS, Database
 from fracepi_worker.store.datasets import DatasetStore
 from fracepi_worker.store.jobs import JobStore, Receipt, id_of, ref_of
 from fracepi_worker.store.schedules import ScheduleStore
-
-TASK = "fracepi.run_job"
 
 logger = logging.getLogger(__name__)
 
 
 def process_name() -> str:
     return f"fracepi-{os.getpid()}@{socket.gethostname()}"
-
-
-def _broker_url(redis_url: str) -> str:
-    """Celery spells a unix socket in its own way."""
-    url = urlsplit(redis_url)
-    if url.scheme != "unix":
-        return redis_url
-    credentials = f"{url.netloc.rpartition('@')[0]}@" if "@" in url.netloc else ""
-    return f"redis+socket://{credentials}{url.path}?virtual_host={parse_qs(url.query).get('db', ['0'])[0]}"
-
-
-def celery_app(redis_url: str) -> Celery:
-    app = Celery("fracepi", broker=_broker_url(redis_url), set_as_current=False)
-    app.conf.update(
-        task_default_queue=QUEUE,
-        task_serializer="json",
-        accept_content=["json"],
-        # Outcomes live in the store. Celery's backend would call an unknown id pending, and stall when Redis is down.
-        task_ignore_result=True,
-        # Together these keep a worker from holding a message that it has no free slot for.
-        task_acks_late=True,
-        worker_prefetch_multiplier=1,
-        worker_lost_wait=0.1,
-        worker_enable_remote_control=False,
-        broker_connection_retry_on_startup=True,
-        broker_connection_max_retries=None,
-        broker_channel_error_retry=True,
-        broker_transport_options={"socket_timeout": 10, "socket_connect_timeout": 5, "socket_keepalive": True},
-    )
-    if redis_url.startswith("rediss:") and "ssl_cert_reqs" not in redis_url:
-        app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED}
-    return app
 
 
 class Queue:

@@ -15,8 +15,9 @@ from redis import RedisError
 from threadpoolctl import threadpool_limits
 
 from fracepi.simulation import warm_up
+from fracepi_worker.broker import TASK, celery_app
 from fracepi_worker.policy import Policy
-from fracepi_worker.queue import TASK, Queue, celery_app, process_name
+from fracepi_worker.queue import Queue, process_name
 from fracepi_worker.runner import run_job
 
 _UPKEEP_SECONDS = 0.5

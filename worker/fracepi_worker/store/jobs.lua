@@ -185,12 +185,17 @@ end)
 op.succeed = with_token(function(ref, result) finish(ref, 'succeeded', 'result', result, 'progress', 1) end)
 op.fail = with_token(function(ref, status, reason) finish(ref, status, 'error', reason) end)
 
+local function oldest(under, before) return redis.call('ZRANGE', under, '-inf', before, 'BYSCORE', 'LIMIT', 0, 200) end
+
+local function remove_old(keep_seconds)
+  for _, ref in ipairs(oldest(ended, now - keep_seconds)) do remove(ref) end
+end
+
 -- Notes that a worker is alive, removes old jobs, and returns the jobs whose lease has lapsed and those to announce.
 function op.upkeep(name, seconds, keep_seconds, queue)
-  local function oldest(under, before) return redis.call('ZRANGE', under, '-inf', before, 'BYSCORE', 'LIMIT', 0, 200) end
   redis.call('ZREMRANGEBYSCORE', workers, '-inf', now)
   redis.call('ZADD', workers, now + seconds, name)
-  for _, ref in ipairs(oldest(ended, now - keep_seconds)) do remove(ref) end
+  remove_old(keep_seconds)
 
   -- After a gap in the upkeep, the store itself may have been away, and no lease could be renewed. Each gets a chance.
   local after_gap = now - tonumber(redis.call('SET', 'fracepi:upkept', stamp, 'GET') or 0) > math.min(seconds, 5)
@@ -215,7 +220,9 @@ function op.workers() return redis.call('ZRANGE', workers, now, '+inf', 'BYSCORE
 
 -- What a scheduler may do.
 
-function op.announce_scheduler(name, seconds)
+-- It removes old jobs too. In a full store Celery cannot take messages, and a worker's upkeep stops with it.
+function op.announce_scheduler(name, seconds, keep_seconds)
+  remove_old(keep_seconds)
   redis.call('ZREMRANGEBYSCORE', schedulers, '-inf', now)
   redis.call('ZADD', schedulers, now + seconds, name)
 end

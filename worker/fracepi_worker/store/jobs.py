@@ -222,7 +222,7 @@ class JobStore:
         return [name.decode() for name in self._run("workers")]
 
     def announce_scheduler(self, name: str) -> None:
-        self._run("announce_scheduler", name, self._policy.lease_seconds)
+        self._run("announce_scheduler", name, self._policy.lease_seconds, self._policy.keep_days * 86_400)
 
     def live_schedulers(self) -> list[str]:
         return [name.decode() for name in self._run("schedulers")]
