@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fracepi import limits, summary
+from fracepi import caveats, limits, summary
 from fracepi.arrays import Floats
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.simulation import Simulation
@@ -35,7 +35,7 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
         series=solution.series,
         summary=summary.summarise(system, system.numbers, solution, days, scenario.start_date),
         solver=solution.report(),
-        warnings=summary.warnings(system, system.numbers, solution, days, scenario.solver),
+        warnings=caveats.warnings(system, system.numbers, solution, days, scenario.solver),
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fracepi import limits, simulation, summary
+from fracepi import caveats, limits, simulation, summary
 from fracepi.arrays import Floats
 from fracepi.errors import SolverError
 from fracepi.progress import Progress, unreported
@@ -123,7 +123,7 @@ class _Work:
             summary=summary.summarise(*solved, scenario.start_date),
             series={name: solution.series[name].copy() for name in self._request.series},
             solver=solution.report(),
-            warnings=summary.warnings(*solved, scenario.solver),
+            warnings=caveats.warnings(*solved, scenario.solver),
         )
 
     def _parameters(self, index: int) -> dict[str, float]:

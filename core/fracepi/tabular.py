@@ -24,7 +24,7 @@ def _cell(value: object) -> object:
 def _text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     # Names are quoted, so that a semicolon in one starts no cell where a spreadsheet splits on semicolons.
-    plain = all(name.replace("_", "").isalnum() for name in header)
+    plain = all(name.replace("_", "").replace(".", "").isalnum() for name in header)
     csv.writer(text, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(map(_cell, header))
     csv.writer(text).writerows(map(_cell, row) for row in rows)
     return text.getvalue()

@@ -14,7 +14,7 @@ from fracepi.schema.base import ResultWarning
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.validation import Comparison, Convergence, Validation, ValidationRequest
 from fracepi.simulation import output_times, row_dates
-from fracepi.solvers import classical
+from fracepi.solvers import ordinary
 from fracepi.solvers.schemes import CONVERGENCE_ORDER, Scheme, SchemeName
 from fracepi.solvers.system import System
 
@@ -91,7 +91,7 @@ def _compare(scenario: Scenario, step: float, times: Floats, tolerance: float, p
     errors = [_largest_errors(fine["gmmp"], fine["abm"])]
     against_scipy = None
     if set(orders) == {1}:
-        if (exact := classical.solve(system, grid)) is None:
+        if (exact := ordinary.solve(system, grid)) is None:
             raise UnstableStepError("SciPy's solve_ivp fails on these rates. Lower the fastest one.")
         errors += [_largest_errors(fine[scheme], exact) for scheme in _SCHEMES]
         against_scipy = {str(scheme): by_series(error) for scheme, error in zip(_SCHEMES, errors[1:], strict=True)}

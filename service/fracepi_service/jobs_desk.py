@@ -10,7 +10,7 @@ from fastapi import Depends, Header, Query, Request, Response
 from pydantic import BaseModel
 from redis import RedisError
 
-from fracepi_service.bodies import json_response
+from fracepi_service.answers import json_response
 from fracepi_service.context import Context
 from fracepi_service.problems import BODY_ERRORS, ProblemError, documented
 from fracepi_worker.job import Job

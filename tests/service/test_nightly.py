@@ -110,7 +110,7 @@ def test_a_damaged_file_leaves_the_dataset_alone_or_is_reported(nightly, site):
     ]
     site.pages["/kept"] = [(200, file, {}) for file in files]
     odd, renamed, cut_short = (run(nightly, "kept") for _ in files)
-    assert "rows_skipped" in odd["warnings"]
+    assert "rows_skipped" in odd["warning_codes"]
     assert "no column synthetic_deaths" in renamed["error"]["detail"]
     assert "the file ends on" in cut_short["error"]["detail"]
     assert nightly.get("/v1/datasets/kept").json()["version"] == 1
@@ -124,7 +124,7 @@ def test_a_calibration_starts_from_the_last_fit(nightly):
         "/v1/schedules/fit", json={"cron": "0 0 1 1 *", "calibration": request | {"data": {"dataset": "deaths"}}}
     )
     first, second = run(nightly, "fit"), run(nightly, "fit", force=True)
-    assert ["guess_outside_bounds" in each["warnings"] for each in (first, second)] == [True, False]
+    assert ["guess_outside_bounds" in each["warning_codes"] for each in (first, second)] == [True, False]
     assert second["parameters"]["alpha"] == pytest.approx(0.002, rel=1e-3)
 
 

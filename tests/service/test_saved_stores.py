@@ -18,13 +18,22 @@ from tests.processes import FRACEPI, environment, free_port
 SAVED = Path(__file__).with_name("saved_stores")
 
 
+def without_new_fields(answer, saved):
+    """A later release may add fields, at any depth."""
+    if isinstance(answer, dict) and isinstance(saved, dict):
+        return {name: without_new_fields(value, saved[name]) for name, value in answer.items() if name in saved}
+    if isinstance(answer, list) and isinstance(saved, list) and len(answer) == len(saved):
+        return list(map(without_new_fields, answer, saved))
+    return answer
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_saved_store_opens(processes, version):
     shutil.copytree(SAVED / f"format-{version}", processes.folder / "data")
     answers = json.loads((processes.folder / "data" / "answers.json").read_text())
     _, client = processes.serve(keep_days=1e6)
     for path, saved in answers["ended"].items():
-        assert saved.items() <= client.get(path).json().items(), path
+        assert without_new_fields(client.get(path).json(), saved) == saved, path
     assert len(answers["unfinished"]) == 2
     assert all(map(client.result, answers["unfinished"]))
     replay = answers["idempotent"]

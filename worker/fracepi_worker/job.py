@@ -27,7 +27,7 @@ _EXAMPLE: Any = {
 }
 
 
-class Webhook(Result):
+class WebhookDelivery(Result):
     status: Literal["pending", "delivered", "failed"]
     attempts: int
     last_outcome: str | None
@@ -51,7 +51,7 @@ class Job(Result):
     """Why it failed, or why its schedule had nothing to run."""
     schedule: str | None = None
     """The schedule that made it."""
-    webhook: Webhook | None = None
+    webhook: WebhookDelivery | None = None
 
     @property
     def has_ended(self) -> bool:

@@ -101,18 +101,16 @@ class Schedule(Result):
 
 
 class Highlights(Result):
-    """What a run found, kept after its job has expired."""
+    """What a run found, as it is stored. It is kept after its job has expired."""
 
     data: DataSource | None = None
     parameters: dict[str, float] | None = None
-    """Of a calibration."""
     reproduction_number: float | None = None
-    """A forecast's median, or the R₀ of a calibration's last piece."""
     warnings: list[str] = Field(default_factory=list)
     """Their codes."""
 
 
-class Run(Highlights):
+class ScheduleRun(Result):
     job_id: str
     slot: dt.datetime | None
     """The time that it was due. Null for a run on request."""
@@ -120,3 +118,9 @@ class Run(Highlights):
     outcome: Literal["pending", "succeeded", "unchanged", "failed", "cancelled"]
     """`unchanged`: neither the counts nor the request differ from the last success, so nothing was fitted."""
     error: Failure | None = None
+    data: DataSource | None
+    parameters: dict[str, float] | None
+    """Of a calibration."""
+    reproduction_number: float | None
+    """A forecast's median, or the R₀ of the last piece."""
+    warning_codes: list[str]

@@ -10,7 +10,8 @@ from fracepi import limits
 from fracepi.data.text import listed
 from fracepi.errors import FitFailedError, TooLittleDataError
 from fracepi.forecasting import scoring
-from fracepi.forecasting.forecast import forecast, reports_of
+from fracepi.forecasting.forecast import forecast
+from fracepi.forecasting.recent import reports_of
 from fracepi.progress import Progress, each, unreported
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.data import inline
@@ -34,6 +35,10 @@ def _origins(request: BacktestRequest) -> list[dt.date]:
 
 def check(request: BacktestRequest) -> None:
     """Raises a `FracepiError` if a well-formed request cannot be answered, without doing the work."""
+    _checked_origins(request)
+
+
+def _checked_origins(request: BacktestRequest) -> list[dt.date]:
     reports_of(inline(request.data), request.target, "target")
     if not (origins := _origins(request)):
         raise TooLittleDataError(
@@ -41,6 +46,7 @@ def check(request: BacktestRequest) -> None:
             "defaults to eight weeks into them."
         )
     limits.current().check("max_origins", len(origins), "origins", "Raise every_days, or set first_origin.")
+    return origins
 
 
 def backtest(request: BacktestRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Backtest:
@@ -49,14 +55,13 @@ def backtest(request: BacktestRequest | Mapping[str, Any], *, progress: Progress
     Raises pydantic's `ValidationError` for a malformed request, and a `FracepiError` for one that cannot be answered.
     """
     request = BacktestRequest.model_validate(request)
-    check(request)
-    data, horizon = inline(request.data), request.horizon_weeks
+    dates, data, horizon = _checked_origins(request), inline(request.data), request.horizon_weeks
     template = ForecastRequest.model_validate({name: x for name, x in request if name in ForecastRequest.model_fields})
     # Scored against the counts as they were reported, whatever the forecasts were told to leave out.
     reports, _ = reports_of(data.model_copy(update={"exclude": [], "spread": []}), request.target, "target")
     outcomes: dict[int, list[scoring.Outcome]] = {week: [] for week in range(1, horizon + 1)}
     origins, skipped, method = [], {}, None
-    for date, report in each(_origins(request), progress):
+    for date, report in each(dates, progress):
         known = template.model_copy(update={"data": data.model_copy(update={"last": date})})
         try:
             made = forecast(known, progress=report)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from fracepi.reports import fits, forecasts, simulations, sweeps, words
+from fracepi.reports import fits, forecasts, simulations, sweeps, validations, words
 from fracepi.reports.parts import Part, Picture, Table
 from fracepi.tabular import Parsed
 
@@ -16,7 +16,7 @@ _PARTS: dict[str, Callable[[Parsed], Iterator[Part]]] = {
         simulations.simulation,
         sweeps.sweep,
         fits.calibration,
-        simulations.validation,
+        validations.validation,
         forecasts.forecast,
         forecasts.backtest,
     )

@@ -1,9 +1,7 @@
-"""The plots and tables of simulations and validations."""
+"""The plots and tables of a simulation."""
 
 from collections.abc import Iterator
 from typing import Literal
-
-import numpy as np
 
 from fracepi.reports import words
 from fracepi.reports.parts import Part, Picture, Table
@@ -15,7 +13,7 @@ from fracepi.tabular import Parsed
 View = Literal["time", "phase"]
 
 
-def _main_series(scenario: Parsed) -> tuple[str, str]:
+def main_series(scenario: Parsed) -> tuple[str, str]:
     """The susceptible compartment and the infectious one."""
     model = Scenario.model_validate(scenario).definition
     return model.compartments[0], model.infectious or model.compartments[-1]
@@ -28,7 +26,7 @@ def change_days(summary: Parsed) -> list[float]:
 def simulation_plot(result: Parsed, view: View, image_format: str = "svg") -> Plot:
     scenario, series = result["scenario"], result["series"]
     if view == "phase":
-        x, y = _main_series(scenario)
+        x, y = main_series(scenario)
         with plotting(f"{y} (people)", x_label=f"{x} (people)", image_format=image_format) as plot:
             plot.axes.plot(series[x], series[y])
             plot.axes.plot(series[x][0], series[y][0], "o", color=BLUE, label="First day")
@@ -57,39 +55,3 @@ def simulation(result: Parsed) -> Iterator[Part]:
         yield Picture(f"{name} alone", plot)
     yield Picture("The phase diagram", simulation_plot(result, "phase"))
     yield from summary_tables(result["summary"])
-
-
-def validation(result: Parsed) -> Iterator[Part]:
-    name, start_date, rows = _main_series(result["scenario"])[1], result["scenario"]["start_date"], []
-    for each in result["comparisons"]:
-        order, curves = words.order(each["order"]), each["curves"]
-        if not curves:
-            rows.append([order, "unstable", "", "", "", ""])
-            continue
-        with plotting(f"{name} (people)", start_date=start_date) as plot:
-            for scheme, series in curves.items():
-                plot.axes.plot(plot.time(result["t"]), series[name], label=scheme.upper())
-        yield Picture(f"Both schemes at order {order}", plot)
-        with plotting("GMMP minus ABM (people)", start_date=start_date) as plot:
-            plot.axes.plot(plot.time(result["t"]), np.subtract(curves["gmmp"][name], curves["abm"][name]))
-        yield Picture(f"Their difference in {name} at order {order}", plot)
-        rates = [f"{number(c['observed'])} ({number(c['expected'])})" for c in each["convergence"].values()]
-        scipy = f"{max(each['against_scipy']['abm'].values()):.1e}" if each["against_scipy"] else ""
-        rows.append(
-            [
-                order,
-                "passed" if each["passed"] else "FAILED",
-                f"{max(each['largest_error'].values()):.2%}",
-                *rates,
-                scipy,
-            ]
-        )
-    header = [
-        "Order",
-        "Verdict",
-        "Largest difference",
-        "ABM's order (expected)",
-        "GMMP's order (expected)",
-        "ABM against SciPy",
-    ]
-    yield Table("Over all series, as shares of their peaks", header, rows)

@@ -26,7 +26,7 @@ class ModelInfo(Result):
     """To copy and extend. It takes rates, not periods."""
 
 
-class Catalogue(Result):
+class ModelList(Result):
     items: list[ModelInfo]
 
 
@@ -69,5 +69,5 @@ def _info(model: Model) -> ModelInfo:
     )
 
 
-def catalogue() -> Catalogue:
-    return Catalogue(items=list(map(_info, MODELS.values())))
+def catalogue() -> ModelList:
+    return ModelList(items=list(map(_info, MODELS.values())))

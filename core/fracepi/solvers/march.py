@@ -1,7 +1,7 @@
 """The steps themselves, by GMMP or ABM, for any number of columns."""
 
 from fracepi.arrays import Floats
-from fracepi.solvers.flows import Field, Shape, fill_slopes
+from fracepi.solvers.field import Field, Shape, fill_slopes
 from fracepi.solvers.jit import stepping
 from fracepi.solvers.lanes import LANES, load, store
 from fracepi.solvers.memory import CORRECTOR, PREDICTOR, RAMP, STRIDE, Memory, absorb, remember

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.solvers.flows import Shape
+from fracepi.solvers.field import Shape
 from fracepi.solvers.jit import compiled, inlined, stepping
 from fracepi.solvers.lanes import LANES, aligned_zeros, any_above, if_above, load, spread, store
 

@@ -6,7 +6,7 @@ Each step waits for the one before, so its cost is the length of that chain. Her
 from typing import Any
 
 from fracepi.arrays import Floats
-from fracepi.solvers.flows import NOBODY, Field, Shape
+from fracepi.solvers.field import NOBODY, Field, Shape
 from fracepi.solvers.jit import inlined, stepping
 from fracepi.solvers.lanes import LANES, first_four, load, spread, store
 from fracepi.solvers.memory import CORRECTOR, PREDICTOR, RAMP, STRIDE, Memory, absorb

@@ -14,8 +14,9 @@ from fracepi.models.definition import Model
 from fracepi.schema.scenario import OpenScenario
 from fracepi.solvers import marks
 from fracepi.solvers.flows import FlowTable, flow_table
-from fracepi.solvers.kernel import Plan, solve_sets
+from fracepi.solvers.kernel import solve_sets
 from fracepi.solvers.layout import Layout
+from fracepi.solvers.run import Plan
 from fracepi.solvers.schemes import Scheme
 
 

@@ -9,7 +9,8 @@ from pydantic import Field
 
 from fracepi.schema import base
 from fracepi.schema.dataset import Dataset, ReadOptions
-from fracepi_service.bodies import ALSO_CSV, json_response, negotiated, read_body
+from fracepi_service.answers import ALSO_CSV, json_response, negotiated
+from fracepi_service.bodies import read_body
 from fracepi_service.context import Owner, Shared
 from fracepi_service.named import Name, NameQuery
 from fracepi_service.problems import ProblemError, documented

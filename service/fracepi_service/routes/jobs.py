@@ -11,7 +11,7 @@ from pydantic import Field
 
 from fracepi import Backtest, Calibration, Forecast, Simulation, Sweep, Validation
 from fracepi.schema import base
-from fracepi_service.bodies import ALSO_PLOTS, View, negotiated
+from fracepi_service.answers import ALSO_PLOTS, View, negotiated
 from fracepi_service.context import Owner, Shared
 from fracepi_service.jobs_desk import Desk, found
 from fracepi_service.problems import ProblemError, documented

@@ -2,12 +2,12 @@
 
 from fastapi import APIRouter
 
-from fracepi.schema.catalogue import Catalogue, catalogue
+from fracepi.schema.catalogue import ModelList, catalogue
 
 router = APIRouter(tags=["Models"])
 
 
 @router.get("/v1/models")
-async def list_models() -> Catalogue:
+async def list_models() -> ModelList:
     """The built-in models, with their parameters, units and definitions."""
     return catalogue()

@@ -6,12 +6,13 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from fracepi.schema.base import Result
-from fracepi_service.bodies import JsonRoute, json_response
+from fracepi_service.answers import json_response
+from fracepi_service.bodies import JsonRoute
 from fracepi_service.context import Context, Owner, Shared
 from fracepi_service.jobs_desk import SUBMISSION_RESPONSES, Desk
 from fracepi_service.named import Name, NameQuery
 from fracepi_service.problems import BODY_ERRORS, ProblemError, documented
-from fracepi_worker.schedule import Run, Schedule, ScheduleRequest
+from fracepi_worker.schedule import Schedule, ScheduleRequest, ScheduleRun
 
 router = APIRouter(
     prefix="/v1/schedules", tags=["Schedules"], route_class=JsonRoute, responses=documented(404, 422, 503)
@@ -25,8 +26,8 @@ class SchedulePage(Result):
     """The path of the next page, or null on the last."""
 
 
-class RunHistory(Result):
-    items: list[Run]
+class ScheduleHistory(Result):
+    items: list[ScheduleRun]
     """Newest first."""
 
 
@@ -108,7 +109,7 @@ async def run_schedule(
 @router.get("/{name}/runs")
 def list_runs(
     name: Name, owner: Owner, shared: Shared, limit: Annotated[int, Query(ge=1, le=1000)] = 100
-) -> RunHistory:
+) -> ScheduleHistory:
     """How each run ended, and how the parameters and R have moved. The last thousand are kept."""
     _schedule(shared, owner, name)
-    return RunHistory(items=shared.queue.schedules.runs(owner, name, limit))
+    return ScheduleHistory(items=shared.queue.schedules.runs(owner, name, limit))

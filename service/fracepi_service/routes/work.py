@@ -21,7 +21,8 @@ from fracepi import (
 )
 from fracepi.errors import TooLargeError
 from fracepi.schema.base import to_json
-from fracepi_service.bodies import ALSO_CSV, ALSO_PLOTS, JsonRoute, View, negotiated
+from fracepi_service.answers import ALSO_CSV, ALSO_PLOTS, View, negotiated
+from fracepi_service.bodies import JsonRoute
 from fracepi_service.jobs_desk import SUBMISSION_RESPONSES, Desk, Terms
 from fracepi_worker.kinds import KINDS
 

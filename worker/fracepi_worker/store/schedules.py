@@ -6,7 +6,7 @@ import orjson
 
 from fracepi.schema.base import to_json
 from fracepi_worker.job import UNCHANGED, Job
-from fracepi_worker.schedule import Highlights, Run, Schedule, ScheduleRequest
+from fracepi_worker.schedule import Highlights, Schedule, ScheduleRequest, ScheduleRun
 from fracepi_worker.store.database import Database
 from fracepi_worker.store.jobs import Claim, owner_of, parse_job, ref_of, script
 
@@ -67,7 +67,7 @@ class ScheduleStore:
         public = self._add("fire", ref, stored, slot, following, *about_job)
         return parse_job(public) if public else None
 
-    def runs(self, owner: str, name: str, limit: int) -> list[Run]:
+    def runs(self, owner: str, name: str, limit: int) -> list[ScheduleRun]:
         """Newest first."""
         return [_as_run(orjson.loads(stored)) for stored in self._run("runs", ref_of(owner, name), limit)]
 
@@ -80,10 +80,12 @@ class ScheduleStore:
         return bool(self._run("succeed_run", claim.ref, claim.token, result, digest, to_json(highlights)))
 
 
-def _as_run(stored: dict[str, str]) -> Run:
+def _as_run(stored: dict[str, str]) -> ScheduleRun:
     error = orjson.loads(stored.get("error", "null"))
-    return Run(
-        **orjson.loads(stored.get("highlights", "{}")),
+    found = Highlights.model_validate_json(stored.get("highlights", "{}"))
+    return ScheduleRun(
+        **found.model_dump(exclude={"warnings"}),
+        warning_codes=found.warnings,
         job_id=stored["job_id"],
         slot=stored["slot"] or None,
         created_at=stored["created_at"],
