@@ -14,7 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fracepi
-from benchmarks.solver import direct, median_seconds
+from benchmarks.peers import by_numpy
+from benchmarks.timing import interleaved
 from fracepi.data.reading import read_file
 from fracepi.schema.dataset import ReadOptions
 from tests.cases import forecast_request
@@ -40,9 +41,9 @@ def skill(folder, period, *, order, leading):
 
 def main():
     threadpool_limits(1)
-    calls = [functools.partial(fracepi.forecast, forecast_request()), functools.partial(direct, 20_000)]
+    calls = [functools.partial(fracepi.forecast, forecast_request()), functools.partial(by_numpy, 20_000)]
     calls[0]()
-    ours, numpy_sum = median_seconds(calls)
+    ours, numpy_sum = interleaved(*calls)
     print(f"One forecast: {ours * 1e3:.0f} ms. The direct NumPy sum of 20,000 steps: {numpy_sum * 1e3:.0f} ms.")
     for order in (1, 0.95, 0.9) if sys.argv[1:] else ():
         for leading in (False, True):

@@ -9,8 +9,9 @@ from fracepi.solvers.memory import STRIDE
 from fracepi.solvers.quadrature import place_nodes
 from fracepi.solvers.schemes import Scheme
 
-PER_NODE_AND_STEP = 13 / STRIDE
-"""In `memory.absorb`: three to combine the slopes, four to update the two sums, and six to read them ahead."""
+PER_NODE_AND_STEP = 10.5 / STRIDE
+"""In whole vectors, as in `narrow.py`: three to combine the slopes, five for the corrector, and half that for the
+predictor."""
 _ROUNDS, _CHAINS = 2_000_000, 12
 
 

@@ -53,19 +53,19 @@ def by_fdeint(steps):
 
 
 def by_pycaputo(steps):
-    from pycaputo.controller import make_fixed_controller
+    from pycaputo.controller import FixedController
     from pycaputo.derivatives import CaputoDerivative
     from pycaputo.fode.caputo import PECE
     from pycaputo.stepping import evolve
 
     method = PECE(
         ds=(CaputoDerivative(ORDER),) * 4,
-        control=make_fixed_controller(DAYS / steps, tfinal=DAYS * (1 + 2 / steps)),
+        control=FixedController(tstart=0.0, tfinal=None, nsteps=steps, dt=DAYS / steps),
         source=lambda _, state: _slope(state),
         y0=(_INITIAL,),
         corrector_iterations=1,
     )
-    return np.array([event.y for event in evolve(method, dtinit=DAYS / steps)])[: steps + 1 : steps // DAYS]
+    return np.array([event.y for event in evolve(method, dtinit=DAYS / steps)])[:: steps // DAYS]
 
 
 def installed():

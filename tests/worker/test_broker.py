@@ -21,12 +21,12 @@ from fracepi_worker.broker import celery_app
 def test_the_broker_is_the_store(url, monkeypatch):
     monkeypatch.setenv("CELERY_BROKER_URL", "memory://")
     store, broker = parse_url(url), celery_app(url).connection_for_write()
-    assert int(broker.virtual_host) == store["db"]
     if "path" in store:
         # The transport takes a socket's URL apart only as it connects.
         socket = url_to_parts(broker.hostname)
         assert (f"/{socket.path}", socket.password) == (store["path"], store["password"])
+        assert socket.query == {"virtual_host": str(store["db"])}
     else:
         assert (broker.userid or None, broker.password or None) == (store.get("username"), store.get("password"))
-        assert (broker.hostname, broker.port) == (store["host"], store["port"])
+        assert (broker.hostname, broker.port, int(broker.virtual_host)) == (store["host"], store["port"], store["db"])
     assert bool(broker.ssl) == url.startswith("rediss")

@@ -51,9 +51,9 @@ def _solve(run: Run, table: FlowTable, layout: Layout, plan: Plan, step: float, 
             if set_back:
                 blend(run.saved, memory.carried, 0.0)
             if narrow.fits(shape):
-                narrow.march(run.field, memory, plan.corrected, plan.memoryless, grid, shape, count)
+                narrow.march(run.field, memory, plan.memoryless, grid, shape, count)
             else:
-                march(run.field, memory, plan.corrected, plan.memoryless, grid, shape, count)
+                march(run.field, memory, plan.memoryless, grid, shape, count)
             reached = stop if closing else start + (done + count) * step
             if not any_set_left(run, count, reached, _BLOWN_UP * layout.population):
                 return

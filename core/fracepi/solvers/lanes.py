@@ -23,39 +23,40 @@ _INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, count: int) -> None:
+        self.vector = ir.VectorType(ir.DoubleType(), count)
+        super().__init__(name=f"Lanes{count}")
 
 
-_lanes = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_lanes, _half = _LanesType(LANES), _LanesType(LANES // 2)
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
 def _instruction(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
     return signature, lambda _context, builder, _signature, arguments: emit(builder, *arguments)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
+def _address(context: Any, builder: Any, vector: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
     view = context.make_array(kind)(context, builder, array)
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, view, [row, column]), _VECTOR.as_pointer())
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, view, [row, column]), vector.as_pointer())
 
 
 def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + LANES]"""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=8, typ=_VECTOR)
+        return builder.load(_address(context, builder, _VECTOR, array, *arguments), align=8, typ=_VECTOR)
 
     return _lanes(array, types.intp, types.intp), emit
 
 
 def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """array[row, column : column + LANES] = value"""
+    """Into array[row], from that column on."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, array, *arguments[:3]), align=8)
+        builder.store(arguments[3], _address(context, builder, value.vector, array, *arguments[:3]), align=8)
 
-    return types.void(array, types.intp, types.intp, _lanes), emit
+    return types.void(array, types.intp, types.intp, value), emit
 
 
 def _spread(_: Any, value: Any) -> Any:
@@ -68,6 +69,12 @@ def _spread(_: Any, value: Any) -> Any:
     return _instruction(_lanes(types.float64), emit)
 
 
+def _half_of(_: Any, value: Any) -> Any:
+    """The first four lanes. On most processors, arithmetic on them costs half as much."""
+    first = ir.Constant(ir.VectorType(_INDEX, LANES // 2), list(range(LANES // 2)))
+    return _instruction(_half(_lanes), lambda builder, vector: builder.shuffle_vector(vector, vector, first))
+
+
 def _first_four(_: Any, value: Any) -> Any:
     """The numbers in the first four lanes."""
     kind = types.UniTuple(types.float64, 4)
@@ -75,7 +82,7 @@ def _first_four(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return context.make_tuple(builder, kind, [builder.extract_element(arguments[0], _INDEX(i)) for i in range(4)])
 
-    return kind(_lanes), emit
+    return kind(value), emit
 
 
 def _if_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
@@ -96,19 +103,17 @@ def _any_above(_: Any, left: Any, right: Any) -> Any:
     return _instruction(types.boolean(_lanes, _lanes), emit)
 
 
-load, store, spread, first_four = map(intrinsic, (_load, _store, _spread, _first_four))
+load, store, spread, half_of, first_four = map(intrinsic, (_load, _store, _spread, _half_of, _first_four))
 if_above, any_above = map(intrinsic, (_if_above, _any_above))
 
 
 def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
     def apply(_: Any, left: Any, right: Any) -> Any:
         # "contract" lets a product and a sum fuse into one instruction.
-        return _instruction(
-            _lanes(_lanes, _lanes), lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
-        )
+        return _instruction(left(left, right), lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"]))
 
     instruction = intrinsic(apply)
-    overload(operation)(lambda a, b: (lambda a, b: instruction(a, b)) if a == b == _lanes else None)
+    overload(operation)(lambda a, b: (lambda a, b: instruction(a, b)) if a == b and a in (_lanes, _half) else None)
 
 
 _define(operator.add, "fadd")

@@ -8,24 +8,24 @@ from fracepi.solvers.memory import CORRECTOR, PREDICTOR, RAMP, STRIDE, Memory, a
 
 
 @stepping
-def march(
-    field: Field, memory: Memory, corrected: bool, memoryless: bool, grid: Floats, shape: Shape, count: int
-) -> None:
-    """Fills the rows 1 to `count` of the grid from row 0. The two flags are as in `Plan`."""
+def march(field: Field, memory: Memory, memoryless: bool, grid: Floats, shape: Shape, count: int) -> None:
+    """Fills the rows 1 to `count` of the grid from row 0. `memoryless` is as in `Scheme`."""
     history, newest, width, phase = memory.history, memory.newest, shape.width, 0
     for row in range(count):
-        for at in range(0, width, LANES):
-            slope = load(grid, row, width + at)
-            if memoryless:
-                store(history, PREDICTOR, at, load(grid, row, at))
-                store(history, CORRECTOR, at, load(grid, row, at) - load(newest, RAMP, at) * slope)
-            store(grid, row + 1, at, load(history, PREDICTOR, at) + load(newest, PREDICTOR, at) * slope)
-        fill_slopes(field, grid, shape, row + 1)
-        if corrected:
-            for at in range(0, width, LANES):
-                known = load(history, CORRECTOR, at) + load(newest, CORRECTOR, at) * load(grid, row, width + at)
-                store(grid, row + 1, at, known + load(newest, RAMP, at) * load(grid, row + 1, width + at))
+        for at in range(0, width if memoryless else 0, LANES):
+            store(history, PREDICTOR, at, load(grid, row, at))
+            store(history, CORRECTOR, at, load(grid, row, at) - load(newest, RAMP, at) * load(grid, row, width + at))
+        for at in range(0, memory.predicted, LANES):
+            predicted = load(history, PREDICTOR, at) + load(newest, PREDICTOR, at) * load(grid, row, width + at)
+            store(grid, row + 1, at, predicted)
+        if memory.predicted:
             fill_slopes(field, grid, shape, row + 1)
+        for at in range(0, width, LANES):
+            state = load(history, CORRECTOR, at) + load(newest, CORRECTOR, at) * load(grid, row, width + at)
+            if memory.predicted:
+                state = state + load(newest, RAMP, at) * load(grid, row + 1, width + at)
+            store(grid, row + 1, at, state)
+        fill_slopes(field, grid, shape, row + 1)
         if not memoryless:
             remember(memory, grid, width, row, phase)
             phase += 1

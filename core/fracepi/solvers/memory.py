@@ -1,4 +1,4 @@
-"""The whole history of a run, held in running sums whose number does not grow with time.
+"""The whole history of a run, held in running sums whose number grows only with the logarithm of its steps.
 
 The sums are brought up to date once in `STRIDE` steps, which saves most of their loads and stores. In between,
 the few slopes that they lack are weighed directly.
@@ -17,7 +17,7 @@ from fracepi.solvers.quadrature import Nodes, Weights
 STRIDE = 4
 """Fixed: `absorb` is written out for four slopes."""
 PREDICTOR, CORRECTOR, RAMP = range(3)
-"""The three kinds of weights, as in `abm.weights`. GMMP is a predictor alone."""
+"""The three kinds of weights, as in `abm.weights`. GMMP is a corrector alone, with no ramp."""
 
 
 class Memory(NamedTuple):
@@ -34,6 +34,8 @@ class Memory(NamedTuple):
     places: Integers
     """[vector]: its number of nodes, its first gain and its first sum. One whose orders are all 1 has no nodes, and
     those with the same orders share their gains."""
+    predicted: int
+    """Only so many columns need a predictor. Those after them are counters, on which no slope depends."""
     history: Floats
     """[kind, column]: the value one step ahead, but for the latest slope."""
     sums: Floats
@@ -45,7 +47,7 @@ class Memory(NamedTuple):
 
 
 @inlined
-def _places(memory: Memory, at: int) -> tuple[int, int, int]:
+def places_of(memory: Memory, at: int) -> tuple[int, int, int]:
     vector = np.uint64(at // LANES)
     return memory.places[vector, 0], memory.places[vector, 1], memory.places[vector, 2]
 
@@ -54,8 +56,8 @@ def _places(memory: Memory, at: int) -> tuple[int, int, int]:
 def _weights_by_kind(nodes: Nodes, order: float, corrected: bool) -> tuple[Weights, Weights, Weights]:
     if corrected:
         return abm.weights(nodes, order)
-    predictor, nothing = gmmp.weights(nodes, order), Weights(0.0, 0.0, np.zeros(len(nodes.rate)))
-    return predictor, nothing, nothing
+    nothing = Weights(0.0, 0.0, np.zeros(len(nodes.rate)))
+    return nothing, gmmp.weights(nodes, order), nothing
 
 
 @stepping
@@ -65,7 +67,7 @@ def _set_weights(memory: Memory, kind: int, orders: Floats, order: float, weight
         if orders[column] == order:
             memory.newest[kind, column] = scale * weights.newest
             memory.recent[kind * STRIDE, column] = scale * weights.second
-            count, first_gain, _ = _places(memory, column)
+            count, first_gain, _ = places_of(memory, column)
             # Shared gains are written once.
             for node in range(count if count and memory.gain[first_gain + kind, column % LANES] == 0 else 0):
                 memory.gain[first_gain + node * 3 + kind, column % LANES] = scale * weights.gain[node]
@@ -88,8 +90,8 @@ def _allot(orders: Floats, width: int, count: int) -> tuple[Integers, int, int]:
 
 
 @compiled
-def new_memory(nodes: Nodes, orders: Floats, width: int, corrected: bool, step: float) -> Memory:
-    """`orders` is by column."""
+def new_memory(nodes: Nodes, orders: Floats, width: int, predicted: int, step: float) -> Memory:
+    """`orders` is by column. With nothing `predicted`, the scheme is GMMP."""
     places, gains, sums = _allot(orders, width, len(nodes.rate))
     carried = aligned_zeros(2 * len(places) + sums, LANES)
     memory = Memory(
@@ -98,6 +100,7 @@ def new_memory(nodes: Nodes, orders: Floats, width: int, corrected: bool, step: 
         gain=aligned_zeros(gains, LANES),
         decay=aligned_zeros(len(nodes.rate), STRIDE + 1),
         places=places,
+        predicted=predicted,
         history=carried[: 2 * len(places)].reshape((2, width)),
         sums=carried[2 * len(places) :],
         ahead=aligned_zeros(2 * STRIDE, width),
@@ -105,9 +108,9 @@ def new_memory(nodes: Nodes, orders: Floats, width: int, corrected: bool, step: 
     )
     for column in range(len(orders)):
         # Zero until its order has been met, so the weights of each order are worked out once.
-        if memory.newest[PREDICTOR, column] == 0:
+        if memory.newest[CORRECTOR, column] == 0:
             order = orders[column]
-            weights, scale = _weights_by_kind(nodes, order, corrected), step**order
+            weights, scale = _weights_by_kind(nodes, order, predicted > 0), step**order
             for kind in range(3):
                 _set_weights(memory, kind, orders, order, weights[kind], scale)
     for node in range(len(nodes.rate)):
@@ -115,14 +118,13 @@ def new_memory(nodes: Nodes, orders: Floats, width: int, corrected: bool, step: 
         for steps in range(STRIDE):
             memory.decay[node, steps + 1] = memory.decay[node, steps] * (1 - nodes.loss[node])
     for at in range(0, width, LANES):
-        count, first_gain, _ = _places(memory, at)
+        count, first_gain, _ = places_of(memory, at)
         for kind in range(2):
             for age in range(1, STRIDE):
                 added = spread(0.0)
                 for node in range(count):
-                    added = added + load(memory.gain, first_gain + node * 3 + kind, 0) * spread(
-                        memory.decay[node, age - 1]
-                    )
+                    gain = load(memory.gain, first_gain + node * 3 + kind, 0)
+                    added = added + gain * spread(memory.decay[node, age - 1])
                 store(memory.recent, kind * STRIDE + age, at, added)
     return memory
 
@@ -140,7 +142,7 @@ def begin_piece(memory: Memory, grid: Floats, jump_row: int, fresh: bool) -> Non
         if fresh:
             store(history, PREDICTOR, at, load(grid, 0, at))
             store(history, CORRECTOR, at, load(grid, 0, at))
-        rise, (count, first_gain, first_sum) = load(grid, jump_row, at), _places(memory, at)
+        rise, (count, first_gain, first_sum) = load(grid, jump_row, at), places_of(memory, at)
         store(history, CORRECTOR, at, load(history, CORRECTOR, at) - load(memory.recent, RAMP * STRIDE, at) * rise)
         for node in range(count):
             row = first_sum + node * 2 + CORRECTOR
@@ -172,17 +174,18 @@ def absorb(memory: Memory, grid: Floats, width: int, at: int, stop: int, count: 
     slope_3 = load(grid, stop - 3, width + at) if count >= 3 else zero
     slope_4 = load(grid, stop - 4, width + at) if count >= 4 else zero
     p0 = p1 = p2 = p3 = c0 = c1 = c2 = c3 = zero
-    nodes, first_gain, first_sum = _places(memory, at)
+    nodes, first_gain, first_sum = places_of(memory, at)
     for node in range(nodes):
         factors, gain_row, sum_row = decay[np.uint64(node)], first_gain + node * 3, first_sum + node * 2
         once, twice, thrice = spread(factors[1]), spread(factors[2]), spread(factors[3])
         kept, slopes = spread(factors[np.uint64(count)]), slope_1 + slope_2 * once + slope_3 * twice + slope_4 * thrice
-        p = load(sums, sum_row + PREDICTOR, 0) * kept + load(gain, gain_row + PREDICTOR, 0) * slopes
         c = load(sums, sum_row + CORRECTOR, 0) * kept + load(gain, gain_row + CORRECTOR, 0) * slopes
-        store(sums, sum_row + PREDICTOR, 0, p)
         store(sums, sum_row + CORRECTOR, 0, c)
-        p0, p1, p2, p3 = p0 + p, p1 + p * once, p2 + p * twice, p3 + p * thrice
         c0, c1, c2, c3 = c0 + c, c1 + c * once, c2 + c * twice, c3 + c * thrice
+        if at < memory.predicted:
+            p = load(sums, sum_row + PREDICTOR, 0) * kept + load(gain, gain_row + PREDICTOR, 0) * slopes
+            store(sums, sum_row + PREDICTOR, 0, p)
+            p0, p1, p2, p3 = p0 + p, p1 + p * once, p2 + p * twice, p3 + p * thrice
     store(ahead, 0, at, p0), store(ahead, 1, at, p1), store(ahead, 2, at, p2), store(ahead, 3, at, p3)
     store(ahead, 4, at, c0), store(ahead, 5, at, c1), store(ahead, 6, at, c2), store(ahead, 7, at, c3)
 

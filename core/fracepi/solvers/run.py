@@ -74,7 +74,7 @@ def new_run(table: FlowTable, layout: Layout, plan: Plan, nodes: Nodes, step: fl
         reported[series] = plan.states[series] * lanes + plan.is_slope[series] * shape.width
         halves = 2 if plan.is_slope[series] else halves
     field = new_field(table, shape, layout.population * layout.fixed_denominator)
-    memory = new_memory(nodes, orders, shape.width, plan.corrected, step)
+    memory = new_memory(nodes, orders, shape.width, compartments * lanes * plan.corrected, step)
     saved = aligned_zeros(len(memory.carried) * plan.continuous, LANES)
     noted, rates = marks.new_marks(halves * shape.width), np.zeros((lanes, len(layout.is_period)))
     return Run(shape, field, memory, saved, grid, noted, orders, np.zeros(columns), rates, reported)
