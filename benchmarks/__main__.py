@@ -25,6 +25,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
         service = targets.Connection(processes.serve()[1].base_url.port)
         for name in filter(measures.get, chosen.only):
+            warm_up()  # As in the service. Otherwise the collector would walk all that the peers have imported.
             found = list(measures[name](service))
             for what, figure, is_met in found:
                 print(f"{'ok' if is_met else 'MISSED':7} {what:33} {figure}", flush=True)
