@@ -1,16 +1,14 @@
 """One scenario at every combination of some values, side by side in the vector lanes and on all cores."""
 
-import contextvars
 import itertools
-import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 
 from fracepi import caveats, limits, simulation, summary
 from fracepi.arrays import Floats
+from fracepi.cores import on_all_cores
 from fracepi.errors import SolverError
 from fracepi.progress import Progress, unreported
 from fracepi.reports import words
@@ -24,7 +22,6 @@ from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
 _USUAL_STEP = 1 / 16
-_REPORT_SECONDS = 0.2
 _IMPOSSIBLE = Failure(
     code="impossible_values",
     detail="With these values the pieces are out of order, or the compartments hold more than the population. "
@@ -54,19 +51,11 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
     request = SweepRequest.model_validate(request)
     check(request)
     work, allowed = _Work(request), limits.current()
-    pool = ThreadPoolExecutor(_cores())
-    try:
-        # A step that is chosen may be far finer than `check` took it for, so each combination has only its share.
-        with limits.changed(max_steps=min(allowed.max_steps, allowed.max_sweep_steps // request.count)):
-            futures = [pool.submit(contextvars.copy_context().run, work.solve, group) for group in work.groups()]
-        progress(0)
-        # Waking for each group would take the GIL from the threads that work.
-        while waiting := wait(futures, _REPORT_SECONDS).not_done:
-            progress(1 - len(waiting) / len(futures))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    # A step that is chosen may be far finer than `check` took it for, so each combination has only its share.
+    with limits.changed(max_steps=min(allowed.max_steps, allowed.max_sweep_steps // request.count)):
+        solved = on_all_cores(work.solve, work.groups(), progress)
     progress(1)
-    combinations = {index: each for future in futures for index, each in future.result().items()}
+    combinations = {index: each for group in solved for index, each in group.items()}
     in_order = [combinations.get(index) or work.failed(index, _IMPOSSIBLE) for index in range(request.count)]
     return Sweep(
         scenario=request.scenario,
@@ -75,10 +64,6 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
         combinations=in_order,
         warnings=[*_about_the_request(request), *_tallied(in_order)],
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Work:
@@ -96,13 +81,13 @@ class _Work:
             slots = [self._system.slots[slot] for variable in variables for slot in variable.slots]
             self._sets[:, slots] = self._values[:, [column]]
 
-    def groups(self) -> Iterator[list[int]]:
+    def groups(self) -> list[list[int]]:
         """The possible combinations, a vector's worth at a time. They are the same whatever the number of cores."""
         kin: dict[object, list[int]] = {}
         for index in np.flatnonzero(self._system.are_possible(self._sets)).tolist():
             key = kinship(self._system, self._sets[index], self._request.scenario.solver, self._days)
             kin.setdefault(key, []).append(index)
-        return (each[first : first + LANES] for each in kin.values() for first in range(0, len(each), LANES))
+        return [each[first : first + LANES] for each in kin.values() for first in range(0, len(each), LANES)]
 
     def solve(self, group: list[int]) -> dict[int, Combination]:
         outcomes = solve_together(self._system, self._sets[group], self._request.scenario.solver, self.times)

@@ -6,7 +6,7 @@ import itertools
 
 import pytest
 
-from fracepi import SweepRequest, limits, simulate, sweep, sweeping, tabular
+from fracepi import SweepRequest, cores, limits, simulate, sweep, tabular
 from fracepi.errors import TooLargeError
 from fracepi.schema.base import to_json
 from tests.cases import codes, example, message, only_mistake, outbreak, pieces, sir, with_parameters, worst_error
@@ -77,8 +77,8 @@ def test_the_table_has_a_row_for_each_time_of_a_series():
 
 def test_the_result_does_not_depend_on_the_cores(monkeypatch):
     request, results = {"scenario": outbreak(), "values": {"alpha": [i / 1000 for i in range(21)]}}, set()
-    for cores in (1, 3):
-        monkeypatch.setattr(sweeping, "_cores", lambda cores=cores: cores)
+    for count in (1, 3):
+        monkeypatch.setattr(cores, "_allowed", lambda count=count: list(range(count)))
         results.add(to_json(sweep(request)))
     assert len(results) == 1
 
