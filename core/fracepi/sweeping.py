@@ -1,5 +1,6 @@
 """One scenario at every combination of some values, side by side in the vector lanes and on all cores."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,7 +18,7 @@ from fracepi.schema.sweep import Combination, Sweep, SweepRequest
 from fracepi.simulation import output_times, row_dates, widths
 from fracepi.solvers.ladder import probe_times
 from fracepi.solvers.lanes import LANES
-from fracepi.solvers.methods import kinship, solve_together
+from fracepi.solvers.methods import Family, Kinship
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
@@ -53,7 +54,7 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
     work, allowed = _Work(request), limits.current()
     # A step that is chosen may be far finer than `check` took it for, so each combination has only its share.
     with limits.changed(max_steps=min(allowed.max_steps, allowed.max_sweep_steps // request.count)):
-        solved = on_all_cores(work.solve, work.groups(), progress)
+        solved = on_all_cores(work.solve, list(work.groups()), progress)
     progress(1)
     combinations = {index: each for group in solved for index, each in group.items()}
     in_order = [combinations.get(index) or work.failed(index, _IMPOSSIBLE) for index in range(request.count)]
@@ -74,6 +75,8 @@ class _Work:
             self.times = output_times(self._days, scenario.output_step)
         else:
             self.times = np.append(probe_times(self._days), self._days)
+        family = functools.partial(Family, self._system, solver=scenario.solver, times=self.times)
+        self._family = functools.lru_cache(maxsize=8)(family)
         self._values: Floats = np.array(list(itertools.product(*map(request.numbers, request.values))))
         self._sets = np.tile(self._system.numbers, (len(self._values), 1))
         # `beta.1` is set after `beta`, and so overrides it.
@@ -81,16 +84,17 @@ class _Work:
             slots = [self._system.slots[slot] for variable in variables for slot in variable.slots]
             self._sets[:, slots] = self._values[:, [column]]
 
-    def groups(self) -> list[list[int]]:
+    def groups(self) -> Iterator[tuple[Kinship, list[int]]]:
         """The possible combinations, a vector's worth at a time. They are the same whatever the number of cores."""
-        kin: dict[object, list[int]] = {}
+        kin, solver = dict[Kinship, list[int]](), self._request.scenario.solver
         for index in np.flatnonzero(self._system.are_possible(self._sets)).tolist():
-            key = kinship(self._system, self._sets[index], self._request.scenario.solver, self._days)
-            kin.setdefault(key, []).append(index)
-        return [each[first : first + LANES] for each in kin.values() for first in range(0, len(each), LANES)]
+            kin.setdefault(Kinship.of(self._system, self._sets[index], solver, self._days), []).append(index)
+        for kinship, members in kin.items():
+            yield from ((kinship, members[first : first + LANES]) for first in range(0, len(members), LANES))
 
-    def solve(self, group: list[int]) -> dict[int, Combination]:
-        outcomes = solve_together(self._system, self._sets[group], self._request.scenario.solver, self.times)
+    def solve(self, task: tuple[Kinship, list[int]]) -> dict[int, Combination]:
+        kinship, group = task
+        outcomes = self._family(kinship).outcomes(self._sets[group])
         return {
             index: self.failed(index, Failure.of(outcome))
             if isinstance(outcome, SolverError)

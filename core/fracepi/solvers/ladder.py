@@ -4,11 +4,12 @@ An estimate comes from three runs whose steps stand in a fixed ratio. It uses th
 never more than the scheme's own, and a safety factor: Roache's grid convergence index.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fracepi.arrays import Floats
+from fracepi.arrays import Floats, Integers
 from fracepi.solvers.jit import brief_entry_point
 from fracepi.solvers.marks import HIGH, LOW
 from fracepi.solvers.schemes import CONVERGENCE_ORDER, Scheme, power_of_two_below
@@ -65,22 +66,33 @@ def probe_times(days: float) -> Floats:
     return np.arange(0, days, power_of_two_below(max(min(1, days / 8), days / 2048)))
 
 
+class Rows(NamedTuple):
+    """The times at which runs are compared."""
+
+    times: Floats
+    wanted: Integers | None
+    """Those that were asked for, unless that is all."""
+    into_piece: Floats
+    """The days since the last change."""
+
+    @classmethod
+    def of(cls, asked: Floats, change_days: Sequence[float]) -> Self:
+        probes, times, changes = probe_times(float(asked[-1])), asked, np.array(change_days)
+        if len(more := probes[asked[asked.searchsorted(probes)] != probes]):
+            times = np.sort(np.concatenate((asked, more)))
+        into_piece = times - changes[changes.searchsorted(times, side="right") - 1]
+        return cls(times, times.searchsorted(asked) if len(more) else None, into_piece)
+
+
 class Ladder:
     """For sets that share a scheme and their change days. `which` is the set in hand, and only ever rises.
 
     A step that one set needs is run for the sets after it too. Side by side they cost little, and they mostly need it.
     """
 
-    def __init__(self, system: System, sets: Floats, scheme: Scheme, times: Floats) -> None:
-        self.system, self.which, self.days = system, 0, float(times[-1])
-        self._sets, self._scheme = sets, scheme
-        probes = probe_times(self.days)
-        self._times, self._wanted = times, None
-        if len(more := probes[times[times.searchsorted(probes)] != probes]):
-            self._times = np.sort(np.concatenate((times, more)))
-            self._wanted = self._times.searchsorted(times)
-        changes = np.array(system.change_days(sets[0], self.days))
-        self._into_piece = self._times - changes[changes.searchsorted(self._times, side="right") - 1]
+    def __init__(self, system: System, sets: Floats, scheme: Scheme, rows: Rows) -> None:
+        self.system, self.which, self.days = system, 0, float(rows.times[-1])
+        self._sets, self._scheme, (self._times, self._wanted, self._into_piece) = sets, scheme, rows
         self._runs: dict[float, Runs] = {}
 
     @property
