@@ -9,7 +9,6 @@ from fracepi import limits, simulation
 from fracepi.arrays import Floats
 from fracepi.fitting import caveats, changes, counts, free, mcmc, posterior
 from fracepi.fitting.fitter import Fitter
-from fracepi.fitting.identifiability import profile
 from fracepi.fitting.projection import Projection
 from fracepi.fitting.search import Optimum
 from fracepi.progress import Progress, part, unreported
@@ -55,10 +54,7 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         fitter.improve(fitter.search.near(chain.best, chain.step, part(progress, 0.9, 0.9)), part(progress, 0.9, 0.9))
     else:
         fitter.find_optima(rng, part(progress, 0, 0.7))
-        alternatives, ties = profile(fitter.search, fitter.optima[0], part(progress, 0.7, 0.9))
-        better = alternatives[0] if alternatives and alternatives[0].loss < fitter.optima[0].loss else None
-        fitter.improve(better, part(progress, 0.9, 0.9), ties)
-        alternatives = [other for other in alternatives if other is not fitter.optima[0]]
+        alternatives = fitter.explore(part(progress, 0.7, 0.9))
 
     best, projection = fitter.optima[0], Projection(objective.days)
     solutions, others = (

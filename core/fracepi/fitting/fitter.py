@@ -7,7 +7,8 @@ import numpy as np
 from fracepi.errors import FitFailedError
 from fracepi.fitting import counts, free
 from fracepi.fitting.classical import Classical
-from fracepi.fitting.objective import Objective, Tally
+from fracepi.fitting.identifiability import profile
+from fracepi.fitting.objective import LOSS_RESOLUTION, Objective, Tally
 from fracepi.fitting.optimisers import OPTIMISERS
 from fracepi.fitting.search import MOST_SOLUTIONS, Optimum, Search
 from fracepi.fitting.space import Space
@@ -16,6 +17,7 @@ from fracepi.schema.calibration import CalibrationRequest
 from fracepi.schema.scenario import OpenScenario
 from fracepi.variables import Variable
 
+_MOST_PROFILES = 4
 _WORTH_LISTING = 50
 """In margins for nearly equal fits. A descent that ends further up has mostly stalled where nothing spreads."""
 
@@ -55,8 +57,8 @@ class Fitter:
                 "to see why; then use abm with no step, or narrow the bounds to slower rates and orders nearer 1."
             )
 
-    def improve(self, candidate: Optimum | None, progress: Progress, ties: Sequence[Optimum] = ()) -> None:
-        """Takes in points that were found on the way, and lets the classical fit learn from the best."""
+    def improve(self, candidate: Optimum | None, progress: Progress) -> None:
+        """Takes in a point that was found on the way, and lets the classical fit learn from the best."""
         self._add(candidate, progress)
         if self.classical:
             self.classical.try_from(self.optima[0], progress)
@@ -64,10 +66,22 @@ class Fitter:
                 self.optima = self.search.distinct([*self.optima, nested])
         highest = self.optima[0].loss + _WORTH_LISTING * self.search.objective.slack(self.optima[0].loss)
         self.optima = [optimum for optimum in self.optima if optimum.loss <= highest]
+
+    def explore(self, progress: Progress) -> list[Optimum]:
+        """The alternatives to the best fit. Where the walk to them finds a better fit, it begins again from there."""
+        for _ in range(_MOST_PROFILES):
+            centre = self.optima[0]
+            alternatives, ties = profile(self.search, centre, progress)
+            better = alternatives[0] if alternatives and alternatives[0].loss < centre.loss else None
+            self.improve(better, part(progress, 1, 1))
+            best, slack = self.optima[0], self.search.objective.slack(self.optima[0].loss)
+            if centre.loss <= best.loss + LOSS_RESOLUTION * slack:
+                break
         # Ties only fill the room that is left, since a separate optimum tells more.
         for tie in ties:
-            if len(self.optima) < MOST_SOLUTIONS:
+            if len(self.optima) < MOST_SOLUTIONS and tie.loss <= best.loss + LOSS_RESOLUTION * slack:
                 self.optima = self.search.distinct([*self.optima, tie])
+        return [other for other in alternatives if other is not self.optima[0] and other.loss <= best.loss + slack]
 
     def _add(self, candidate: Optimum | None, progress: Progress) -> None:
         if candidate:
