@@ -155,6 +155,7 @@ def _job_path(job_id: str) -> str:
 
 
 def _body(request: BaseModel | Fields) -> bytes:
-    return (
-        to_json(request) if isinstance(request, BaseModel) else orjson.dumps(request, option=orjson.OPT_SERIALIZE_NUMPY)
-    )
+    if isinstance(request, BaseModel):
+        return to_json(request)
+    # What orjson does not know, such as a range, is sent as a list if it can be.
+    return orjson.dumps(request, default=list, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -23,11 +23,6 @@ from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 
 _USUAL_STEP = 1 / 16
-_IMPOSSIBLE = Failure(
-    code="impossible_values",
-    detail="With these values the pieces are out of order, or the compartments hold more than the population. "
-    "Change the lists, or pass over this combination.",
-)
 
 
 def check(request: SweepRequest) -> None:
@@ -39,6 +34,9 @@ def check(request: SweepRequest) -> None:
     # At its most terms, the series takes about as long as the longest run.
     steps = allowed.max_steps if scenario.solver.method == "series" else widths(scenario) * max(days / step, 64)
     allowed.check("max_sweep_steps", request.count * steps, "steps in a sweep", "Give fewer values or days.")
+    change_days = {day for name in scenario.parameters for day, _ in scenario.pieces(name)}
+    entries = len(change_days) + len(scenario.definition.peaks)
+    allowed.check("max_rows", request.count * entries, "pieces and peaks over all combinations", "Give fewer values.")
     if request.series:
         rows = request.count * widths(scenario) * (days / scenario.output_step + 1)
         allowed.check("max_rows", rows, "rows over all combinations", "Give a larger output_step, or no series.")
@@ -52,18 +50,19 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
     request = SweepRequest.model_validate(request)
     check(request)
     work, allowed = _Work(request), limits.current()
+    share = min(allowed.max_steps, allowed.max_sweep_steps // request.count)
     # A step that is chosen may be far finer than `check` took it for, so each combination has only its share.
-    with limits.changed(max_steps=min(allowed.max_steps, allowed.max_sweep_steps // request.count)):
+    with limits.changed(max_steps=share):
         solved = on_all_cores(work.solve, list(work.groups()), progress)
     progress(1)
     combinations = {index: each for group in solved for index, each in group.items()}
-    in_order = [combinations.get(index) or work.failed(index, _IMPOSSIBLE) for index in range(request.count)]
+    in_order = [combinations.get(index) or work.impossible(index) for index in range(request.count)]
     return Sweep(
         scenario=request.scenario,
         t=work.times if request.series else None,
         dates=row_dates(work.times, request.scenario.start_date) if request.series else None,
         combinations=in_order,
-        warnings=[*_about_the_request(request), *_tallied(in_order)],
+        warnings=[*_about_the_request(request), *_tallied(in_order), *_about_the_share(request, in_order, share)],
     )
 
 
@@ -96,13 +95,19 @@ class _Work:
         kinship, group = task
         outcomes = self._family(kinship).outcomes(self._sets[group])
         return {
-            index: self.failed(index, Failure.of(outcome))
+            index: self._failed(index, Failure.of(outcome))
             if isinstance(outcome, SolverError)
             else self._described(index, outcome)
             for index, outcome in zip(group, outcomes, strict=True)
         }
 
-    def failed(self, index: int, error: Failure) -> Combination:
+    def impossible(self, index: int) -> Combination:
+        is_in_order = self._system.have_pieces_in_order(self._sets[[index]])[0]
+        cause = "the compartments hold more than the population" if is_in_order else "the pieces are out of order"
+        detail = f"With these values {cause}. Change the lists, or pass over this combination."
+        return self._failed(index, Failure(code="impossible_values", detail=detail))
+
+    def _failed(self, index: int, error: Failure) -> Combination:
         return Combination(parameters=self._parameters(index), error=error)
 
     def _described(self, index: int, solution: Solution) -> Combination:
@@ -121,11 +126,23 @@ class _Work:
 
 def _about_the_request(request: SweepRequest) -> Iterator[ResultWarning]:
     for name, variables in request.variables().items():
-        if name in request.scenario.parameters and len({variable.guess for variable in variables}) > 1:
+        is_whole = name in request.scenario.parameters and not any(v.name in request.values for v in variables)
+        if is_whole and len({variable.guess for variable in variables}) > 1:
             message = (
                 f"Each value of {name} replaces all {len(variables)} of its pieces. To vary one, name it as {name}.1."
             )
             yield ResultWarning(code="all_pieces_replaced", message=message)
+
+
+def _about_the_share(request: SweepRequest, combinations: list[Combination], share: int) -> Iterator[ResultWarning]:
+    codes = {note.code for each in combinations for note in ([each.error] if each.error else each.warnings)}
+    is_cut = share < limits.current().max_steps and request.scenario.solver.step is None
+    if is_cut and codes & {"unstable_step", "tolerance_not_met"}:
+        yield ResultWarning(
+            code="steps_shared",
+            message=f"The limit max_sweep_steps leaves each combination {share:,} steps, and some needed more. "
+            "Give fewer values, or run the sweep as a job, with `Prefer: respond-async`.",
+        )
 
 
 def _tallied(combinations: list[Combination]) -> Iterator[ResultWarning]:

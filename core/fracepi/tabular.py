@@ -36,24 +36,31 @@ def simulation(result: Parsed) -> Rows:
 
 
 def sweep(result: Parsed) -> Rows:
-    """A row for each combination, or for each of its times if series were asked for."""
+    """A row for each combination with its summary, or for each of its times if series were asked for.
+
+    The other columns are named by their paths in the result, whose dots keep them apart from a model's own series.
+    """
     records: list[dict[str, object]] = []
     for each in result["combinations"]:
-        figures = each["parameters"] | (_figures(each["summary"]) if each["summary"] else {})
-        figures["solver.error_estimate"] = each["solver"] and each["solver"]["error_estimate"]
-        figures["warnings.code"] = " ".join(warning["code"] for warning in each["warnings"])
-        figures["error.code"] = each["error"] and each["error"]["code"]
-        header, rows = simulation({**result, "series": each["series"]}) if each["series"] else ([], [()])
-        records += (figures | dict(zip(header, row, strict=True)) for row in rows)
+        values = {f"parameters.{name}": value for name, value in each["parameters"].items()}
+        notes = {
+            "solver.error_estimate": each["solver"] and each["solver"]["error_estimate"],
+            "warnings.code": " ".join(warning["code"] for warning in each["warnings"]),
+            "error.code": each["error"] and each["error"]["code"],
+        }
+        if each["series"]:
+            header, rows = simulation({**result, "series": each["series"]})
+            records += (values | dict(zip(header, row, strict=True)) | notes for row in rows)
+        else:
+            records.append(values | (_figures(each["summary"]) if each["summary"] else {}) | notes)
     header = list(dict.fromkeys(name for record in (max(records, key=len), *records) for name in record))
     return (header, ([record.get(name) for name in header] for record in records))
 
 
 def _figures(summary: Parsed) -> dict[str, object]:
-    """The dots keep these names apart from those of a model's own parameters and series."""
     figures = {f"pieces.{index}.r0": piece["r0"] for index, piece in enumerate(summary["pieces"])}
     for name, peak in summary["peaks"].items():
-        figures |= {f"peaks.{name}.{field}": peak[field] for field in ("t", "value")}
+        figures |= {f"peaks.{name}.{field}": peak[field] for field in ("t", "date", "value")}
     figures["end.t"] = summary["end"] and summary["end"]["t"]
     return figures | {f"toll.{name}": value for name, value in summary["toll"].items()}
 

@@ -80,6 +80,9 @@ def why_not(scenario: OpenScenario, name: str, known: Iterable[str], verb: str, 
     head, first = name.split(".")[0], scenario.definition.compartments[0]
     if name == f"initial.{first}":
         return f"{first} is what remains of the population. {verb} another compartment, such as the recovered, instead."
+    if head == "order" and scenario.definition.raised_rates:
+        own = "" if isinstance(scenario.model, str) else ', or set the model\'s rates to "as_given"'
+        return f"Rates are raised to the order, so all compartments share it. {verb} order{own}."
     for rate in scenario.definition.rates:
         if head in rate.spellings and head not in scenario.parameters:
             given = next(spelling for spelling in rate.spellings if spelling != head)

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 
 import pytest
 
@@ -62,6 +63,7 @@ def test_a_combination_fails_alone():
     errors = [each.error and each.error.code for each in result.combinations]
     assert errors == [None, "unstable_step", None, None, None, *["impossible_values"] * 5]
     assert "6 of 10" in message(result, "combinations_failed")
+    assert "population" in result.combinations[-1].error.detail
     assert "works" in result.combinations[1].error.detail
     rows = list(csv.DictReader(io.StringIO(tabular.as_csv("sweep", result.model_dump(mode="json")))))
     assert [row["error.code"] or None for row in rows] == errors
@@ -71,8 +73,16 @@ def test_a_combination_fails_alone():
 def test_the_table_has_a_row_for_each_time_of_a_series():
     frame = sweep(example("santos-by-order")).to_frame()
     assert len(frame) == 3 * 201
-    highest = frame.groupby("order")[["I", "peaks.I.value"]].max()
-    assert highest["I"].to_numpy() == pytest.approx(highest["peaks.I.value"].to_numpy(), rel=1e-2)
+    alone = simulate(example("santos-validation", solver={}))
+    assert frame[frame["parameters.order"] == 0.9]["I"].to_numpy() == pytest.approx(alone.series["I"], rel=1e-10)
+
+
+def test_a_rate_named_like_a_series_keeps_its_own_column():
+    model = {"compartments": ["I", "R"], "flows": [{"name": "recovery", "from": "I", "to": "R", "rate": "R"}]}
+    scenario = {"model": model, "population": 100, "days": 1, "parameters": {"R": 1}}
+    frame = sweep({"scenario": scenario, "values": {"R": [0, 0.5]}, "series": ["R"]}).to_frame()
+    assert frame["parameters.R"].tolist() == [0, 0, 0.5, 0.5]
+    assert frame["R"].tolist() == pytest.approx([0, 0, 0, 100 * (1 - math.exp(-0.5))], abs=0.01)
 
 
 def test_the_result_does_not_depend_on_the_cores(monkeypatch):
@@ -103,6 +113,8 @@ def test_progress_can_stop_it():
         ({"values": {"alpha": ["2024-01-05"]}}, "/values/alpha/0", "Only a change day"),
         ({"values": {"infectious_days": [0]}}, "/values/infectious_days/0", "at least"),
         ({"values": {"beta.1.from": ["2023-01-05"]}}, "/values/beta.1.from/0", "after day 0"),
+        ({"values": {"memory": ["restart"]}}, "/values/memory/0", "Give a number"),
+        ({"values": {"order.S": [1]}}, "/values/order.S", "all compartments share it"),
         ({"series": ["i"]}, "/series/0", "Did you mean 'I'"),
     ],
 )
@@ -118,6 +130,13 @@ def test_mistakes_are_named(changes, pointer, words):
         ({"values": {"alpha": [0] * 101, "beta": [1] * 100}}, "max_combinations"),
         ({"scenario": outbreak(solver={"step": 1e-4})}, "max_sweep_steps"),
         ({"scenario": outbreak(output_step=0.1), "series": ["I"]}, "max_rows"),
+        (
+            {
+                "scenario": with_parameters(outbreak(), beta=pieces(*((day, 0.3) for day in range(100)))),
+                "values": {"alpha": [0] * 2000},
+            },
+            "max_rows",
+        ),
     ],
 )
 def test_limits_are_named(changes, limit):
@@ -130,3 +149,4 @@ def test_chosen_steps_share_the_limit():
         result = sweep({"scenario": outbreak(solver={"tolerance": 1e-8}), "values": {"alpha": [0.001] * 4}})
     assert all(120 / each.solver.step <= 5000 for each in result.combinations)
     assert "4 of 4" in message(result, "tolerance_not_met")
+    assert "5,000 steps" in message(result, "steps_shared")

@@ -26,7 +26,7 @@ def test_a_sweep_is_answered_at_once_or_as_a_job(service):
     assert at_once.content == to_json(fracepi.sweep(request))
     assert service.result(service.submit(request, "sweeps", headers={"Prefer": "respond-async"})) == at_once.json()
     table = service.post("/v1/sweeps", json=request | {"series": []}, headers={"Accept": "text/csv"})
-    assert (table.text.startswith("order,beta.2,"), len(table.text.splitlines())) == (True, 7)
+    assert (table.text.startswith("parameters.order,parameters.beta.2,"), len(table.text.splitlines())) == (True, 7)
 
 
 def test_a_sweep_too_long_to_wait_for_is_taken_as_a_job(service):

@@ -77,12 +77,7 @@ def about_the_chain(objective: Objective, chain: Chain, posterior: Posterior) ->
             f"{LENGTH_IN_TAUS} autocorrelation times long, so the posterior is rough. Raise max_iterations to "
             f"{needed:,.0f} or more, narrow the bounds, or free fewer parameters.",
         )
-    if not objective.loss.is_likelihood:
-        reason = (
-            "max_percent is no statistical likelihood"
-            if objective.loss.groups
-            else "least_squares assumes independent errors of one size, which counts and above all totals lack"
-        )
+    if reason := objective.loss.flaw_as_likelihood:
         yield ResultWarning(
             code="not_a_confidence_interval",
             message=f"The spread of this posterior is no confidence interval: {reason}. "

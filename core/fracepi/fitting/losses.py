@@ -17,7 +17,8 @@ _SMALLEST_MEAN = 1e-6
 class Loss(abc.ABC):
     """Arrays of predictions and residuals have one row for each trial point."""
 
-    is_likelihood: ClassVar[bool] = False
+    flaw_as_likelihood: ClassVar[str | None] = "this loss is no statistical likelihood"
+    """Why the spread of its posterior is no confidence interval. None if it is one."""
     groups: list[slice] | None = None
     """Set if the loss rises with the mean of these groups' largest residuals, and not with their sum of squares."""
 
@@ -48,6 +49,8 @@ class Loss(abc.ABC):
 
 
 class LeastSquares(Loss):
+    flaw_as_likelihood = "least_squares assumes independent errors of one size, which counts and above all totals lack"
+
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
         return predicted - self.counts
 
@@ -67,6 +70,8 @@ class LeastSquares(Loss):
 class MaxPercent(Loss):
     """Quintero et al. (2024): the largest percentage error of each series, and then the mean of those."""
 
+    flaw_as_likelihood = "max_percent is no statistical likelihood"
+
     def __init__(self, counts: Floats, observation: Integers) -> None:
         super().__init__(counts, observation)
         self._edges = np.flatnonzero(np.diff(observation, prepend=-1))
@@ -85,7 +90,7 @@ class MaxPercent(Loss):
 class Poisson(Loss):
     """The negative log-likelihood: half the squares of the deviance residuals, plus its value for an exact fit."""
 
-    is_likelihood = True
+    flaw_as_likelihood = None
 
     def __init__(self, counts: Floats, observation: Integers) -> None:
         super().__init__(counts, observation)

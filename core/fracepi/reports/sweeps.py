@@ -8,7 +8,7 @@ from fracepi.reports.plot import plotting, unit_of
 from fracepi.reports.words import number
 from fracepi.tabular import Parsed
 
-_MOST_LINES, _MOST_ROWS = 7, 200
+_MOST_LINES, _MOST_ROWS = 7, 1000
 
 
 def _spread_out(items: list[Parsed]) -> list[Parsed]:
@@ -74,4 +74,5 @@ def sweep(result: Parsed) -> Iterator[Part]:
             row += [number(summary["toll"][name]) for name in tolls[:1]]
         notes = [each["error"]] if each["error"] else each["warnings"]
         rows.append([*row, *[""] * (len(header) - len(row)), ", ".join(note["code"] for note in notes)])
-    yield Table(f"Each combination{_some(len(rows), len(combinations))}", [*header, "Notes"], rows)
+    rest = f" (the first {len(rows):,}; the CSV has all {len(combinations):,})" * (len(rows) < len(combinations))
+    yield Table(f"Each combination{rest}", [*header, "Notes"], rows)

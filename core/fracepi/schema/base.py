@@ -119,7 +119,7 @@ def _iso_date(value: Any) -> dt.date:
         except ValueError:
             raise ValueError(f"{value} is not a day of the calendar. Write dates as year-month-day.") from None
     if isinstance(value, str) and re.fullmatch(r"[\d.]{1,7}", value):
-        raise ValueError("Write a number of days without quotes, or a date as year-month-day.")
+        raise ValueError("Write a number without quotes, or a date as year-month-day.")
     raise ValueError('Write a date as year-month-day in quotes, such as "2020-03-08".')
 
 

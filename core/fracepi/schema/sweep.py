@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from fracepi import limits
 from fracepi.schema.base import Array, Day, Failure, FieldError, Request, Result, ResultWarning, TabularResult, unknown
@@ -42,6 +42,17 @@ class SweepRequest(Request):
         """A name's values, with dates as days."""
         return [self.scenario.day(value, ["values", name, index]) for index, value in enumerate(self.values[name])]
 
+    @field_validator("values", mode="before")
+    @classmethod
+    def _refuse_text(cls, values: object) -> object:
+        """Before any of it is taken for a date."""
+        for name, given in values.items() if isinstance(values, dict) else ():
+            for index, value in enumerate(given if isinstance(given, list) and not str(name).endswith(".from") else ()):
+                if isinstance(value, str | dt.date):
+                    message = "Give a number, without quotes. Only a change day can be a date, and no setting is swept."
+                    raise FieldError([name, index], message)
+        return values
+
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
         for name, variables in self.variables().items():
@@ -54,9 +65,6 @@ class SweepRequest(Request):
     def _check_values(self, name: str, variables: list[Variable]) -> None:
         """Change days and initial values are judged together, so each combination of them stands or falls alone."""
         kind = variables[0].kind
-        for index, value in enumerate(self.values[name]):
-            if isinstance(value, dt.date) and kind != "day":
-                raise FieldError(["values", name, index], "Only a change day can be a date. Give a number.")
         numbers = self.numbers(name)
         for number in (min(numbers), max(numbers)):
             path = ("values", name, numbers.index(number))

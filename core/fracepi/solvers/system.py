@@ -125,13 +125,16 @@ class System:
         shares = {name: people / self.population for name, people in zip(model.compartments, initial, strict=False)}
         return [(model.r0(rates, shares), model.ifr_percent(rates)) for rates in self.rates_on(numbers, days)]
 
+    def have_pieces_in_order(self, sets: Floats) -> Flags:
+        starts = sets[:, self._layout.piece_starts]
+        in_order = starts[:, 1:] > starts[:, :-1]
+        in_order[:, self._layout.first_piece[1:-1] - 1] = True
+        return np.asarray(in_order.all(axis=1))
+
     def are_possible(self, sets: Floats) -> Flags:
         """False for a set that no scenario could hold: pieces out of order, or more people than the population."""
-        layout = self._layout
-        starts = sets[:, layout.piece_starts]
-        in_order = starts[:, 1:] > starts[:, :-1]
-        in_order[:, layout.first_piece[1:-1] - 1] = True
-        return np.asarray(in_order.all(axis=1) & (sets[:, layout.taken].sum(axis=1) <= self.population * (1 + 1e-12)))
+        people = sets[:, self._layout.taken].sum(axis=1)
+        return np.asarray(self.have_pieces_in_order(sets) & (people <= self.population * (1 + 1e-12)))
 
     def run(self, sets: Floats, scheme: Scheme, step: float, times: Floats, series: tuple[str, ...]) -> Runs:
         """Solves up to `times[-1]` for each row of `sets`, a vector like `numbers`, in one compiled call."""
