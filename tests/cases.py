@@ -138,7 +138,7 @@ def quick_fit():
 
 
 def long_simulation(steps=3e7):
-    """As a job, one compiled call of about a second for every ten million steps."""
+    """As a job, one compiled call of about a second for every fifteen million steps."""
     return validation(solver={"step": 200 / steps}, output_step=50)
 
 

@@ -18,7 +18,7 @@ ASYNC = {"Prefer": "respond-async"}
 SHORT_LEASE = {"lease_seconds": 2}
 
 
-def start_job(processes, client, steps=1.5e7):
+def start_job(processes, client, steps=3e7):
     """Returns the id of a job that is running, and the pid of its process."""
     job_id = client.submit(long_simulation(steps), "simulations", headers=ASYNC)
     return job_id, wait_for(lambda: processes.logged("Job started", job_id=job_id))[0]["pid"]
@@ -126,7 +126,7 @@ def test_the_store_is_down_frozen_and_full(processes):
         wait_for(lambda: client.answers("/readyz"))
         assert succeeds_once(processes, client, job_id) == succeeds_once(processes, client, client.submit(quick_fit()))
 
-    job_id, _ = start_job(processes, client, 5e6)
+    job_id, _ = start_job(processes, client, 1.2e7)
     valkey.send_signal(signal.SIGSTOP)
     refuses_jobs_but_simulates()
     assert client.metric("fracepi_store_up") == 0
@@ -134,14 +134,14 @@ def test_the_store_is_down_frozen_and_full(processes):
     valkey.send_signal(signal.SIGCONT)
     recovers(job_id)
 
-    job_id, _ = start_job(processes, client, 5e6)
+    job_id, _ = start_job(processes, client, 1.2e7)
     valkey.kill()
     valkey.wait()
     refuses_jobs_but_simulates()
     processes.valkey(httpx.URL(url).port)
     recovers(job_id)
 
-    job_id, _ = start_job(processes, client, 5e6)
+    job_id, _ = start_job(processes, client, 1.2e7)
     server = redis.Redis.from_url(url)
     server.config_set("maxmemory", 1)
     assert "full" in refuses_jobs_but_simulates()
