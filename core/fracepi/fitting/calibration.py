@@ -57,13 +57,15 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         alternatives = fitter.explore(part(progress, 0.7, 0.9))
 
     best, projection = fitter.optima[0], Projection(objective.days)
-    solutions, others = (
-        [projection.fitted(request.scenario, objective.space.named(each.point), each.loss) for each in group]
-        for group in (fitter.optima, alternatives)
-    )
+    projected = [
+        projection.fitted(request.scenario, objective.space.named(each.point), each.loss)
+        for each in (*fitter.optima, *alternatives)
+    ]
+    (_, best_warnings), summarised = projected[0], [each for each, _ in projected]
+    solutions, others = summarised[: len(fitter.optima)], summarised[len(fitter.optima) :]
     classical = None
     if fitter.classical and fitter.classical.best:
-        classical = projection.fitted(fitter.at_order_one, fitter.classical.values(), fitter.classical.best.loss)
+        classical, _ = projection.fitted(fitter.at_order_one, fitter.classical.values(), fitter.classical.best.loss)
     fitted = with_values(request.scenario, solutions[0].parameters, objective.days)
     solution = objective.settle(best.point).solution
     described = chain and posterior.describe(objective, chain, fitted, best.point, part(progress, 0.9, 1))
@@ -74,6 +76,7 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
         *caveats.about_the_search(objective, fitter.optima, classical),
         *caveats.about_the_spread(objective, fitter.optima, alternatives, chain),
         *(caveats.about_the_chain(objective, chain, described) if chain and described else ()),
+        *best_warnings,
         *projection.warnings(),
         *[caveats.MOST_PIECES] * hit_the_cap,
     ]

@@ -16,7 +16,6 @@ class Projection:
 
     def __init__(self, last_day: float) -> None:
         self._last_day, self._cut_short = last_day, False
-        self._first_warnings: list[ResultWarning] | None = None
 
     def _simulation(self, scenario: OpenScenario, values: Mapping[str, float]) -> Simulation:
         fitted = with_values(scenario, values, self._last_day)
@@ -26,15 +25,14 @@ class Projection:
             self._cut_short = True
             return simulate(fitted.model_copy(update={"days": self._last_day}))
 
-    def fitted(self, scenario: OpenScenario, values: dict[str, float], loss: float) -> Fitted:
+    def fitted(
+        self, scenario: OpenScenario, values: dict[str, float], loss: float
+    ) -> tuple[Fitted, list[ResultWarning]]:
+        """With the warnings of its simulation."""
         simulation = self._simulation(scenario, values)
-        if self._first_warnings is None:
-            self._first_warnings = simulation.warnings
-        return Fitted(parameters=values, loss=loss, summary=simulation.summary)
+        return Fitted(parameters=values, loss=loss, summary=simulation.summary), simulation.warnings
 
     def warnings(self) -> Iterator[ResultWarning]:
-        """Those of the first fit that was projected, which is the best, and then any about them all."""
-        yield from self._first_warnings or []
         if self._cut_short:
             yield ResultWarning(
                 code="projection_failed",
