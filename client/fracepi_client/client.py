@@ -21,6 +21,8 @@ from fracepi.work.backtest.types import Backtest, BacktestRequest
 from fracepi.work.calibration.types import Calibration, CalibrationRequest
 from fracepi.work.forecast.types import Forecast, ForecastRequest
 from fracepi.work.kinds import KINDS
+from fracepi.work.regional_backtest.types import RegionalBacktest, RegionalBacktestRequest
+from fracepi.work.regional_forecast.types import RegionalForecast, RegionalForecastRequest
 from fracepi.work.simulation.types import Simulation
 from fracepi.work.sweep.types import Sweep, SweepRequest
 from fracepi.work.validation.types import Validation, ValidationRequest
@@ -64,7 +66,7 @@ class Client:
         return run_on(self, "analysis", request, Analysis, None)
 
     def sweep(self, request: SweepRequest | Fields, *, progress: Progress | None = None) -> Sweep:
-        """This and the next four submit a job, wait for it, and return its result."""
+        """This and the next six submit a job, wait for it, and return its result."""
         return run_on(self, "sweep", request, Sweep, progress)
 
     def calibrate(self, request: CalibrationRequest | Fields, *, progress: Progress | None = None) -> Calibration:
@@ -79,8 +81,18 @@ class Client:
     def backtest(self, request: BacktestRequest | Fields, *, progress: Progress | None = None) -> Backtest:
         return run_on(self, "backtest", request, Backtest, progress)
 
+    def forecast_regions(
+        self, request: RegionalForecastRequest | Fields, *, progress: Progress | None = None
+    ) -> RegionalForecast:
+        return run_on(self, "regional_forecast", request, RegionalForecast, progress)
+
+    def backtest_regions(
+        self, request: RegionalBacktestRequest | Fields, *, progress: Progress | None = None
+    ) -> RegionalBacktest:
+        return run_on(self, "regional_backtest", request, RegionalBacktest, progress)
+
     def submit(self, kind: str, request: _Request, *, idempotency_key: str | None = None) -> Job:
-        """`kind` is `calibration`, `validation`, `forecast`, `backtest`, `sweep`, `analysis` or `simulation`."""
+        """`kind` is as a job names it, such as `calibration`, `forecast` or `regional_forecast`."""
         headers = _JSON | {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Prefer": "respond-async"}
         route = KINDS[kind].route if kind in KINDS else f"/v1/{kind}s"
         return Job.model_validate_json(self._send("POST", route, content=_body(request), headers=headers).content)

@@ -16,6 +16,16 @@ if TYPE_CHECKING:
     from fracepi.work.calibration.types import Calibration as Calibration, CalibrationRequest as CalibrationRequest
     from fracepi.work.forecast.run import forecast as forecast
     from fracepi.work.forecast.types import Forecast as Forecast, ForecastRequest as ForecastRequest
+    from fracepi.work.regional_backtest.run import backtest_regions as backtest_regions
+    from fracepi.work.regional_backtest.types import (
+        RegionalBacktest as RegionalBacktest,
+        RegionalBacktestRequest as RegionalBacktestRequest,
+    )
+    from fracepi.work.regional_forecast.run import forecast_regions as forecast_regions
+    from fracepi.work.regional_forecast.types import (
+        RegionalForecast as RegionalForecast,
+        RegionalForecastRequest as RegionalForecastRequest,
+    )
     from fracepi.work.simulation.run import simulate as simulate
     from fracepi.work.simulation.types import Simulation as Simulation
     from fracepi.work.sweep.run import sweep as sweep

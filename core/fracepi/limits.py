@@ -45,6 +45,11 @@ class Limits(BaseModel):
     """Of one validation."""
     max_origins: PositiveInt = 2000
     """Of one backtest."""
+    max_places: PositiveInt = 4000
+    max_forecasts: PositiveInt = 50_000
+    """Origins times places, in one backtest."""
+    max_versions: PositiveInt = 1000
+    """The earlier versions of the counts that one request uses."""
     max_validation_steps: PositiveInt = 1_000_000
     max_work: PositiveInt = 50_000_000_000
     """The steps of all the runs in one job, as estimated from the request."""

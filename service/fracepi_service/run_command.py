@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 import orjson
 from pydantic import ValidationError
 from tqdm import tqdm
 
 import fracepi
-from fracepi.data import anomalies, tables
-from fracepi.data.dataset import ReadOptions, Table
-from fracepi.data.text import fold, listed
+from fracepi.data import tables
+from fracepi.data.dataset import ReadOptions
+from fracepi.data.text import listed
 from fracepi.presentation.tabular import as_csv
 from fracepi.schema.base import ResultWarning, from_json, to_json
 from fracepi.schema.mistakes import mistakes
@@ -22,6 +21,7 @@ from fracepi.work.kinds import Kind
 from fracepi.work.result import WorkResult
 from fracepi_client import Client, ServiceError
 from fracepi_client.client import run_on
+from fracepi_service.forecast_flags import add_forecast_flags
 
 _RETRY_SECONDS = 30
 
@@ -68,8 +68,8 @@ def _request(flags: dict[str, Any]) -> tuple[dict[str, Any], list[ResultWarning]
         request["data"] = kept | table.model_dump(include={"dates", "columns"})
     elif options != ReadOptions():
         raise click.UsageError("The options for reading a file need --data FILE.")
-    if "population" in flags:
-        _add_forecast_flags(request, flags, table)
+    if "delay_days" in flags:
+        add_forecast_flags(request, flags, table, options)
     return request, table.warnings if table else []
 
 
@@ -81,32 +81,6 @@ def _read_json(path: Path) -> dict[str, Any]:
     if not isinstance(request, dict):
         raise click.ClickException(f"{path} must hold one JSON object, as the API takes it.")
     return request
-
-
-def _add_forecast_flags(request: dict[str, Any], flags: dict[str, Any], table: Table | None) -> None:
-    request |= {name: flags[name] for name in ("population", "horizon_weeks", "delay_days") if flags[name] is not None}
-    if not flags["request"] and not (table and "population" in request):
-        raise click.UsageError("Give a REQUEST file, or --data FILE and --population N.")
-    if table and not flags["target"] and "target" not in request:
-        if len(table.columns) > 1:
-            raise click.UsageError(f"Choose a column with --target: {listed(table.columns)}.")
-        flags["target"] = next(iter(table.columns))
-    for field in ("target", "leading"):
-        if column := flags[field]:
-            request[field] = {"column": column, "kind": flags["kind"] or _judged_kind(column, table)}
-
-
-def _judged_kind(column: str, table: Table | None) -> str:
-    if table is None:
-        raise click.UsageError("Without --data, say what the counts are with --kind.")
-    named = [values for name, values in table.columns.items() if fold(name) == fold(column)]
-    if not named:
-        raise click.UsageError(f"The file has no column {column!r}. It has: {listed(table.columns)}.")
-    values = np.array([value for value in named[0] if value is not None])
-    kind = "cumulative" if anomalies.looks_cumulative(values) else "new"
-    message = f"{column} was taken for {kind} counts. --kind sets that."
-    table.warnings.append(ResultWarning(code="kind_assumed", message=message))
-    return kind
 
 
 def _run(kind: Kind, request: dict[str, Any], url: str | None) -> WorkResult:

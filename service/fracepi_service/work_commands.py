@@ -22,6 +22,7 @@ _READING = [
     click.Option(["--where"], multiple=True, metavar="COLUMN:VALUE", help="Keep the file's rows with this value."),
     click.Option(["--column"], multiple=True, metavar="NAME:SOURCE", help="Keep this column, under that name."),
     click.Option(["--combine"], type=click.Choice(["sum"]), help="Add up the rows that share a date."),
+    click.Option(["--by"], metavar="COLUMN", help="Make a column of each of its labels, such as places."),
     click.Option(["--date"], help="The column of dates. This and the next four are for an ambiguous file."),
     click.Option(["--date-format"], help="Such as %d/%m/%Y."),
     click.Option(["--decimal"], type=click.Choice(["point", "comma"])),
@@ -29,18 +30,45 @@ _READING = [
     click.Option(["--sheet"]),
 ]
 _FORECASTING = [
-    click.Option(["--population"], type=float),
-    click.Option(["--target"], metavar="COLUMN", help="The counts to forecast. Needless if the file has one column."),
-    click.Option(["--leading"], metavar="COLUMN", help="Counts that come before them, as cases do before deaths."),
     click.Option(
-        ["--kind"], type=click.Choice(["cumulative", "new"]), help="Of both. Left out, it is judged and shown."
+        ["--kind"], type=click.Choice(["cumulative", "new"]), help="Of the counts. Left out, it is judged and shown."
+    ),
+    click.Option(
+        ["--period-days"], metavar="N|since_last", help="What each new count covers, if the dates are uneven."
     ),
     click.Option(["--horizon-weeks"], type=int, help="[default: 4]"),
     click.Option(
-        ["--delay-days"], type=float, help="From onset to a count: 20 suits deaths, and 0 cases.  [default: 20]"
+        ["--delay-days"],
+        type=float,
+        help="From onset to a count: about 0 for cases, 5 for admissions and 20 for deaths. Left out, names decide.",
+    ),
+    click.Option(
+        ["--earlier"], type=_FILE, multiple=True, help="The same file as it was published before. Repeatable."
     ),
 ]
-_FLAGS = {None: [], "counts": _READING, "forecast": _FORECASTING + _READING}
+_FLAGS = {
+    "counts": _READING,
+    "one_place": [
+        click.Option(["--population"], type=float),
+        click.Option(["--target"], metavar="COLUMN", help="The counts to forecast. Needless if there is one column."),
+        click.Option(["--leading"], metavar="COLUMN", help="Counts that come before them, as cases do before deaths."),
+        *_FORECASTING,
+    ],
+    "many_places": [
+        click.Option(["--populations"], type=_FILE, help="A CSV file with each place's name and its population."),
+        *_FORECASTING,
+    ],
+    "outlook": [
+        click.Option(["--hub"], type=click.Choice(["flusight", "covid"]), help="Write a CSV that this hub accepts."),
+        click.Option(["--target-name"], help="For the CSV."),
+    ],
+    "origins": [
+        click.Option(["--first-origin"], metavar="DATE", help="[default: eight weeks into the data]"),
+        click.Option(["--last-origin"], metavar="DATE", help="[default: a week before their end]"),
+        click.Option(["--every-days"], type=int, help="[default: 7]"),
+    ],
+}
+_LOCATION = click.Option(["--location"], help="For the CSV, such as a hub's code for the place.")
 
 
 def _command(kind: Kind) -> click.Command:
@@ -49,9 +77,13 @@ def _command(kind: Kind) -> click.Command:
 
         run_command(kind, flags)
 
-    params = [click.Argument(["request"], type=_FILE, required=kind.flags != "forecast"), *_COMMON, *_FLAGS[kind.flags]]
+    options = [option for group in kind.flags for option in _FLAGS[group]]
+    options += [_LOCATION] if {"one_place", "outlook"} <= set(kind.flags) else []
+    flags_suffice = bool({"one_place", "many_places"} & set(kind.flags))
+    params = [click.Argument(["request"], type=_FILE, required=not flags_suffice), *_COMMON, *options]
     details = "REQUEST is a JSON file, as the API takes it. The exit code is 0 only on success."
-    return click.Command(kind.verb, callback=run, params=params, help=f"{kind.module().COMMAND_HELP}\n\n{details}")
+    name, summary = kind.verb.replace("_", "-"), kind.module().COMMAND_HELP
+    return click.Command(name, callback=run, params=params, help=f"{summary}\n\n{details}")
 
 
 COMMANDS = list(map(_command, KINDS.values()))

@@ -2,8 +2,10 @@
 
 from pydantic import BaseModel, ValidationError
 
-from fracepi.data.inputs import POPULATION, CountsRequest, DatasetData
+from fracepi import limits
+from fracepi.data.inputs import POPULATION, CountsRequest, DatasetData, inline
 from fracepi.data.text import fold, near_names
+from fracepi.data.versions import VersionedRequest, shortened_versions
 from fracepi.errors import FracepiError
 from fracepi.schema.base import AS_ASKED
 from fracepi.schema.mistakes import InvalidRequestError, mistakes
@@ -41,6 +43,14 @@ def pinned(request: BaseModel, datasets: DatasetStore, owner: str) -> BaseModel:
     data = wanted.model_dump(exclude={"dataset", "version"}) | {"dates": table.dates, "columns": columns}
     data["source"] = {"dataset": wanted.dataset, "version": version}
     try:
-        return type(request).model_validate(request.model_dump(context=AS_ASKED) | {"data": data})
+        request = type(request).model_validate(request.model_dump(context=AS_ASKED) | {"data": data})
     except ValidationError as error:
         raise InvalidRequestError(mistakes(error.errors())) from None
+    if isinstance(request, VersionedRequest) and request.earlier_versions is None:
+        # Each has to be read whole, so a large dataset gives only its newest.
+        most = min(limits.current().max_versions, limits.current().max_cells // (len(table.dates) * len(table.columns)))
+        numbers = [number for number in datasets.versions(owner, wanted.dataset) if number < version][::-1][:most]
+        stored = filter(None, (datasets.read(owner, wanted.dataset, number) for number in numbers))
+        newest_first = ((number, packed.table()) for number, packed in stored)
+        request.earlier_versions = shortened_versions(inline(request.data), newest_first, request.version_days)
+    return request

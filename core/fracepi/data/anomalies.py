@@ -26,15 +26,31 @@ def looks_cumulative(values: Floats) -> bool:
     return rises >= 2 and falls <= max(rises / 8, rises >= 3) and values[-1] >= 0.5 * values.max()
 
 
-def about(name: str, dates: Sequence[dt.date], values: Floats, kind: str | None = None) -> Iterator[ResultWarning]:
-    """`values` may hold NaN. `kind` is how a fit observes them; on upload it is judged from the counts."""
+def _too_steady_for_new_counts(values: Floats, days: Floats) -> bool:
+    """New counts that never fall belong to an epidemic that is still growing fast. A total creeps up, or slows."""
+    rises, falls = _rises_and_falls(values)
+    if rises < 10 or falls > rises / 30:
+        return False
+    steps = np.diff(np.log1p(np.maximum(values, 0)))
+    early, *_, late = (7 * part.mean() for part in np.array_split(steps / days, 3))
+    return bool(np.median(steps) < 0.1 and late < max(0.1, early / 3))
+
+
+def about(
+    name: str, dates: Sequence[dt.date], values: Floats, kind: str | None = None, periods: Floats | None = None
+) -> Iterator[ResultWarning]:
+    """`values` may hold NaN. `kind` is how a fit observes them; on upload it is judged from the counts.
+
+    `periods` are the days that each count covers, where they reach back to the count before and so leave no gaps.
+    """
     present = ~np.isnan(values)
     dates, values = list(compress(dates, present)), values[present]
     if len(dates) < 2:
         return
     days = np.diff([date.toordinal() for date in dates])
-    yield from _about_the_spacing(name, dates, days)
-    rises, falls = _rises_and_falls(values)
+    if periods is None:
+        yield from _about_the_spacing(name, dates, days, is_upload=kind is None)
+    _, falls = _rises_and_falls(values)
     if kind == "cumulative" and not looks_cumulative(values) and falls >= 2:
         first = dates[int(np.argmax(np.diff(values) < 0)) + 1]
         message = f"{name} is observed as cumulative, but falls {falls} times, first on {first}"
@@ -42,7 +58,7 @@ def about(name: str, dates: Sequence[dt.date], values: Floats, kind: str | None 
             code="looks_like_new_counts", message=f'{message}. If it holds new counts, use the kind "new".'
         )
         return
-    if kind == "new" and rises >= 10 and falls <= rises / 30:
+    if kind == "new" and _too_steady_for_new_counts(values, days):
         message = f"{name} is observed as new counts, but hardly ever falls from {dates[0]} to {dates[-1]}"
         yield ResultWarning(code="looks_cumulative", message=f'{message}. If it is a total, use the kind "cumulative".')
     if kind == "cumulative" or (kind is None and looks_cumulative(values)):
@@ -54,7 +70,7 @@ def about(name: str, dates: Sequence[dt.date], values: Floats, kind: str | None 
             yield ResultWarning(code="cumulative_falls", message=f"{name} is a running total, but falls on {drops}.")
         rates = values / days
     else:
-        rates = values
+        rates = values if periods is None else values / periods[present]
     if kind != "level" and (dumped := backlogs(rates) & (values >= 20)).any():
         where = listed(f"{date} ({count:,.10g})" for date, count in compress(zip(dates, values, strict=True), dumped))
         yield ResultWarning(
@@ -64,12 +80,15 @@ def about(name: str, dates: Sequence[dt.date], values: Floats, kind: str | None 
         )
 
 
-def _about_the_spacing(name: str, dates: list[dt.date], days: np.ndarray) -> Iterator[ResultWarning]:
+def _about_the_spacing(
+    name: str, dates: list[dt.date], days: np.ndarray, *, is_upload: bool
+) -> Iterator[ResultWarning]:
     usual = int(np.bincount(days).argmax())
     if usual > 1 and (days == usual).sum() > max(len(days) / 2, 1):
         how = "weekly" if usual == 7 else f"every {usual} days"
         message = f"{name} is reported {how}, not daily, from {dates[0]} to {dates[-1]}."
-        yield ResultWarning(code="not_daily", message=message)
+        if is_upload:
+            yield ResultWarning(code="not_daily", message=message)
     else:
         usual = int(days.min())
     step, gaps = dt.timedelta(usual), []

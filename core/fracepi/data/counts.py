@@ -8,10 +8,15 @@ import numpy as np
 
 from fracepi.arrays import Flags, Floats
 from fracepi.data import anomalies
-from fracepi.data.inputs import ColumnUse, InlineData
+from fracepi.data.inputs import SINCE_LAST, ColumnUse, InlineData
 from fracepi.data.text import listed
 from fracepi.schema.base import FieldError, ResultWarning
 from fracepi.schema.times import Clock
+
+_PERIOD_CURE = (
+    "Set period_days to the days that each count covers, "
+    'or to "since_last" if each covers the time since the one before.'
+)
 
 
 @dataclass(frozen=True)
@@ -63,15 +68,20 @@ def column_counts(
     rows = data.rows()
     dates = [data.dates[row] for row in rows]
     t = np.array([Clock(start_date).t(date) for date in dates])
-    values = observation.values(data, population, path)[rows]
+    all_values, period = observation.values(data, population, path), observation.period_days
+    values = all_values[rows]
     since, missing = None, np.isnan(values)
-    if observation.kind == "new":
-        since = t - (observation.period_days or _spacing(t, t[~missing], path))
-    elif observation.period_days is not None:
+    if observation.kind != "new" and period is not None:
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
+    if period == SINCE_LAST:
+        since = t - _days_since_the_last_count(data, all_values)[rows]
+        missing |= np.isnan(since)
+    elif observation.kind == "new":
+        since = t - (period or _spacing(t, t[~missing], path))
     column = " and ".join(observation.weights)
     counts = Counts(series, observation.kind, column, dates, t, since, values).without(missing)
-    oddities = anomalies.about(counts.column, counts.dates, counts.values, observation.kind)
+    periods = counts.t - counts.starts if period == SINCE_LAST else None
+    oddities = anomalies.about(counts.column, counts.dates, counts.values, observation.kind, periods)
     counts = _adjusted(replace(counts, warnings=tuple(oddities)), data)
     return counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
 
@@ -103,16 +113,22 @@ def _adjusted(counts: Counts, data: InlineData) -> Counts:
     return replace(kept(counts), increments=kept(increments))
 
 
+def _days_since_the_last_count(data: InlineData, values: Floats) -> Floats:
+    """For every row. NaN up to the first count, whose period nothing shows. A count before `from` does show it."""
+    days = np.array([date.toordinal() for date in data.dates], dtype=np.float64)
+    counted = np.r_[np.nan, np.sort(days[~np.isnan(values)])]
+    return np.asarray(days - counted[np.searchsorted(counted[1:], days)])
+
+
 def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str | int, ...]) -> float:
     spacings = np.unique(np.diff(all_rows))
     if len(spacings) != 1:
         cause = "The dates are not evenly spaced" if len(spacings) else "One date has no spacing"
-        raise FieldError([*path, "period_days"], f"{cause}. Set period_days to the days that each count covers.")
+        raise FieldError([*path, "period_days"], f"{cause}. {_PERIOD_CURE}")
     # Weekly counts in a daily table would otherwise pass for the counts of single days.
     if len(with_counts) > 2 and (closest := np.diff(with_counts).min()) > spacings[0]:
         raise FieldError(
             [*path, "period_days"],
-            f"The dates are {spacings[0]:g} apart, but this column's counts at least {closest:g}. "
-            "Set period_days to the days that each count covers.",
+            f"The dates are {spacings[0]:g} apart, but this column's counts at least {closest:g}. {_PERIOD_CURE}",
         )
     return float(spacings[0])

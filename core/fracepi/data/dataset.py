@@ -24,6 +24,8 @@ class ReadOptions(Request):
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    by: str | None = None
+    """A column of labels, such as places. Each label becomes a column, with the counts that `column` names."""
 
 
 class Reading(Result):

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Final, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, model_validator
@@ -128,6 +128,10 @@ def inline(data: InlineData | DatasetData) -> InlineData:
     return data
 
 
+SINCE_LAST: Final = "since_last"
+Period = Annotated[Annotated[Positive, USUAL] | Annotated[Literal["since_last"], OTHER], other_if(str)]
+
+
 class ColumnUse(Request):
     """A column of the data, and what its numbers are."""
 
@@ -136,14 +140,15 @@ class ColumnUse(Request):
     kind: Literal["cumulative", "level", "new"]
     """`cumulative`: the total so far. `level`: how many there are on that day. `new`: the count over the
     `period_days` that end on that date, compared with the increase of a cumulative series."""
-    period_days: Positive | None = None
-    """For `new` counts. Defaults to the spacing of the dates, if that is even."""
+    period_days: Period | None = None
+    """For `new` counts. Defaults to the spacing of the dates, if that is even. With `since_last`, each count covers
+    the time since the count before it."""
 
     @property
     def weights(self) -> dict[str, float]:
         return self.column if isinstance(self.column, dict) else {self.column: 1.0}
 
-    def values(self, data: InlineData, population: float | None, path: Sequence[str | int]) -> Floats:
+    def values(self, data: CountTable, population: float | None, path: Sequence[str | int]) -> Floats:
         """For every row of the data, with NaN where a count is missing."""
         values = np.zeros(len(data.dates))
         for name, weight in self.weights.items():

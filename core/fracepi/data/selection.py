@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fracepi import limits
 from fracepi.arrays import Floats, Integers
 from fracepi.data.cells import Cells, Column, column_named
 from fracepi.data.dataset import ReadOptions
@@ -33,7 +34,7 @@ class Selection:
         self._cells, self._options, self._separator = cells, options, separator
         self.dates: list[dt.date] = []
         self.warnings: list[ResultWarning] = []
-        self._dates_by_cell = dates
+        self._dates_by_cell, self._is_long = dates, False
         self._numbers = functools.cache(lambda column: Numbers.of(column.distinct))
 
     def _warn(self, code: str, message: str) -> None:
@@ -47,15 +48,49 @@ class Selection:
         return np.array([place[date] for date in dates], dtype=np.int64)
 
     def long(self, date_column: int) -> dict[str, Floats]:
+        self._is_long = True
         columns, dated = self._cells.columns, self._cells.columns[date_column]
         others = [column for column in columns if column is not dated]
         days, rows = self._days_of(dated.distinct)[dated.codes], np.arange(len(self._cells.lines))
         chosen = dict(self._named_columns(others)) if self._options.column else self._numeric_columns(date_column)
         counted = set(chosen.values()) if self._options.column else set()
         labels = [column for column in others if column not in counted]
+        if self._options.by:
+            return self._by_label(self._options.by, chosen, days, others, labels)
         return {
             name: self._by_date(_Entries(name, days, self._values(name, column, rows, others), rows), labels)
             for name, column in chosen.items()
+        }
+
+    def _by_label(
+        self, query: str, chosen: dict[str, Column], days: Integers, others: list[Column], labels: list[Column]
+    ) -> dict[str, Floats]:
+        header = [column.name for column in others]
+        if (index := column_named(header, query)) is None:
+            raise UnreadableFileError(f"by: the file has no column {query!r}. {near_names(query, header)}")
+        by, counted = others[index], [column for column in chosen.values() if column is not others[index]]
+        if len(counted) != 1:
+            choices = listed(f"column={column.name}" for column in counted) or "column="
+            raise AmbiguousFileError(f"by: it needs exactly one column of counts. Name it with one of: {choices}.")
+        # Labels that differ only in case or spaces are one, since a request could not tell them apart.
+        spellings = {fold(label): tidy(label) for label in reversed(by.distinct)}
+        names = [spellings[fold(label)] for label in by.distinct]
+        rows_of: dict[str, list[int]] = {}
+        for row, code in enumerate(by.codes.tolist()):
+            rows_of.setdefault(names[code], []).append(row)
+        if unlabelled := rows_of.pop("", None):
+            lines = listed(self._cells.lines[row] for row in unlabelled)
+            self._warn(
+                "rows_unlabelled", f"by dropped lines {lines} for a blank. If the label above is theirs, fill it in."
+            )
+        if not rows_of:
+            raise UnreadableFileError(f"by: the column {query!r} is blank. Name the one that holds the labels.")
+        cure = "Keep fewer with where=, or name a column with fewer labels in by=."
+        limits.current().check("max_cells", len(rows_of) * len(self.dates), "counts in a dataset", cure)
+        values = self._values(counted[0].name, counted[0], np.arange(len(days)), others)
+        return {
+            name: self._by_date(_Entries(name, days[rows], values[rows], np.array(rows)), labels)
+            for name, rows in rows_of.items()
         }
 
     def _named_columns(self, columns: list[Column]) -> Iterator[tuple[str, Column]]:
@@ -94,6 +129,8 @@ class Selection:
         return bool(0 < 2 * numbers.readable[codes].sum() >= (~numbers.blank[codes]).sum())
 
     def wide(self, date_cells: Mapping[int, str]) -> dict[str, Floats]:
+        if self._options.by:
+            raise UnreadableFileError("by: the dates run across the header, so each row is a column already. Drop by.")
         columns, count = self._cells.columns, len(self._cells.lines)
         labels = [column for index, column in enumerate(columns) if index not in date_cells]
         days, counts = self._days_of(list(date_cells.values())), Column("")
@@ -163,8 +200,8 @@ class Selection:
         rows_per_day = np.bincount(days, minlength=size)
         if self._options.combine:
             self._warn_about_sums(entries, rows_per_day)
-            # One blank among the rows makes their sum unknown.
-            return np.asarray(np.bincount(days, values, minlength=size), dtype=np.float64)
+            # One blank among the rows makes their sum unknown, and so does a label with no row on that date.
+            return np.where(rows_per_day > 0, np.bincount(days, values, minlength=size), np.nan)
         kept = np.full(size, np.nan)
         kept[days] = values
         differs = (values != kept[days]) & ~(np.isnan(values) & np.isnan(kept[days]))
@@ -203,9 +240,12 @@ class Selection:
             return AmbiguousFileError(f"{cause}, and no column tells them apart. Mend them, or add combine=sum.")
         column = varying[0]
         values = list(dict.fromkeys(tidy(column.distinct[code]) for code in column.codes[rows]))
+        can_split = not self._options.by and self._is_long
+        each = f", by={column.name} to keep each as a column" if can_split else ""
         return AmbiguousFileError(
             f"{cause}. {column.name!r} tells them apart: {listed(map(repr, values), 8)}. "
-            f"Add where={column.name}:{next(filter(None, values), '')} to keep one, or combine=sum to add them up."
+            f"Add where={column.name}:{next(filter(None, values), '')} to keep one{each}, "
+            "or combine=sum to add them up."
         )
 
 

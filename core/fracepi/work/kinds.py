@@ -22,15 +22,15 @@ class Kind:
     name: str
     """Of its folder, its jobs, and its field in a schedule."""
     verb: str
-    """The name of its function, its command and its operation in the spec."""
+    """The name of its function and of its operation in the spec; with dashes, of its command too."""
     request_name: str
     result_name: str
     at_once: bool = False
     """Its route answers at once, unless a job is asked for."""
     job_limit: tuple[str, str] | None = None
     """A limit that holds for such an answer, and the higher one that replaces it in a job."""
-    flags: Literal["counts", "forecast"] | None = None
-    """Its command takes a file of counts, or that and a forecast's settings."""
+    flags: tuple[Literal["counts", "one_place", "many_places", "outlook", "origins"], ...] = ()
+    """The groups of flags that its command takes. `counts` is for a file of counts, and the rest for forecasting."""
     reports_progress: bool = True
     has_plot: bool = False
     """Its result can be had as one image."""
@@ -43,7 +43,7 @@ class Kind:
 
     @property
     def route(self) -> str:
-        return f"/v1/{self.plural or f'{self.name}s'}"
+        return f"/v1/{self.plural or f'{self.name}s'}".replace("_", "-")
 
     @property
     def exports(self) -> dict[str, str]:
@@ -77,10 +77,24 @@ _STEPS, _SWEEP_STEPS = ("max_steps", "max_job_steps"), ("max_sweep_steps", "max_
 _TABLE = [
     Kind("simulation", "simulate", "Scenario", "Simulation", True, _STEPS, reports_progress=False, has_plot=True),
     Kind("sweep", "sweep", "SweepRequest", "Sweep", at_once=True, job_limit=_SWEEP_STEPS),
-    Kind("calibration", "calibrate", "CalibrationRequest", "Calibration", flags="counts"),
+    Kind("calibration", "calibrate", "CalibrationRequest", "Calibration", flags=("counts",)),
     Kind("validation", "validate", "ValidationRequest", "Validation"),
-    Kind("forecast", "forecast", "ForecastRequest", "Forecast", flags="forecast"),
-    Kind("backtest", "backtest", "BacktestRequest", "Backtest", flags="forecast"),
+    Kind("forecast", "forecast", "ForecastRequest", "Forecast", flags=("one_place", "outlook", "counts")),
+    Kind("backtest", "backtest", "BacktestRequest", "Backtest", flags=("one_place", "origins", "counts")),
     Kind("analysis", "analyse", "AnalysisRequest", "Analysis", at_once=True, reports_progress=False, plural="analyses"),
+    Kind(
+        "regional_forecast",
+        "forecast_regions",
+        "RegionalForecastRequest",
+        "RegionalForecast",
+        flags=("many_places", "outlook", "counts"),
+    ),
+    Kind(
+        "regional_backtest",
+        "backtest_regions",
+        "RegionalBacktestRequest",
+        "RegionalBacktest",
+        flags=("many_places", "origins", "counts"),
+    ),
 ]
 KINDS = {kind.name: kind for kind in _TABLE}

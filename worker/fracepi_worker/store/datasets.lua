@@ -13,6 +13,14 @@ function op.read(name, version)
   return found and {tonumber(version), found}
 end
 
+function op.versions(name)
+  local numbers = {}
+  for _, field in ipairs(redis.call('HKEYS', record(name))) do
+    if tonumber(field) then table.insert(numbers, tonumber(field)) end
+  end
+  return numbers
+end
+
 -- With `expected`, only if that is still the latest version. Returns the new version and the one before, or nothing.
 function op.write(name, expected, summary, packed)
   local latest = redis.call('HGET', record(name), 'version') or '0'

@@ -51,6 +51,10 @@ class DatasetStore:
         found = self._run("read", owner, name, version or "")
         return (found[0], Packed(b"", found[1])) if found else None
 
+    def versions(self, owner: str, name: str) -> list[int]:
+        """Oldest first."""
+        return sorted(self._run("versions", owner, name))
+
     def write(self, owner: str, name: str, packed: Packed, *, after: int | None = None) -> tuple[int, bool] | None:
         """Returns the new version and whether the dataset is new. With `after`, where 0 stands for no dataset, it
         returns None and writes nothing unless that is still the latest version."""

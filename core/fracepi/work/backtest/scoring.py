@@ -13,6 +13,7 @@ _WALKS = 20_000
 
 
 class Outcome(NamedTuple):
+    horizon: int
     quantiles: Floats
     baseline: Floats
     truth: float
@@ -36,7 +37,7 @@ def baseline(weekly: Floats, horizon: int, rng: np.random.Generator) -> Floats:
 
 
 def score(outcomes: Sequence[Outcome], horizon: int | None) -> Score:
-    quantiles, plain, truths = (np.array(column) for column in zip(*outcomes, strict=True))
+    _, quantiles, plain, truths = (np.array(column) for column in zip(*outcomes, strict=True))
     ours, theirs = (weighted_interval_score(each, truths).mean() for each in (quantiles, plain))
 
     def coverage(low: float, high: float) -> float:
@@ -53,3 +54,8 @@ def score(outcomes: Sequence[Outcome], horizon: int | None) -> Score:
         coverage_50=coverage(0.25, 0.75),
         coverage_95=coverage(0.025, 0.975),
     )
+
+
+def by_horizon(outcomes: Sequence[Outcome]) -> list[Score]:
+    horizons = sorted({outcome.horizon for outcome in outcomes})
+    return [score([outcome for outcome in outcomes if outcome.horizon == horizon], horizon) for horizon in horizons]

@@ -56,6 +56,7 @@ class Epidemic:
     ) -> None:
         """Transmission can be scaled from `change_day`."""
         self._order, self._weeks, self._population = order, weeks, population
+        self.delay_days = delay_days
         self._is_delayed = delay_days > infectious_days + 1
         stage_days = max(delay_days - infectious_days, 1) / 2
         self._periods = np.array([incubation_days, infectious_days, stage_days, stage_days])

@@ -6,6 +6,7 @@ Gauss-Newton finds the most probable epidemic. About it the model is taken as li
 counts are and how fast things change, each weighed by how well it explains this series.
 """
 
+import functools
 import itertools
 from dataclasses import dataclass
 
@@ -74,7 +75,8 @@ WITH_LEADING = Prior(
 _VOLATILITIES = (0.6, 1.0, 1.7)
 """Factors on the prior's standard deviations."""
 _SHARP_VOLATILITIES = (4.0, 10.0)
-"""For an outbreak that is just starting or collapsing."""
+"""For an outbreak that is just starting or collapsing. They hold only for the weeks that the counts have shown: R goes
+on from where those leave it, but no faster than at the highest usual volatility."""
 _SHARP_PENALTY = 9.0
 """The evidence, as a logarithm, that a sharp volatility needs before it weighs as much as the others."""
 _CLOSE_ITERATIONS = 8
@@ -96,15 +98,24 @@ class Linearisation:
     own_variance: Floats
     """What each row has from being a small count, filled in, or an outlier."""
     has_leading: bool
+    shown_weeks: int
 
 
-def covariances(prior: Prior, weeks: int) -> tuple[Floats, Floats]:
-    """Of log R, and of the log ratio of outcomes to onsets."""
+def shown_weeks(delay_days: float, *, has_leading: bool) -> int:
+    """How many weeks, from the first, lie far enough back for their transmission to have shown in the counts."""
+    return LEAD_IN_WEEKS + FITTED_WEEKS - (0 if has_leading else round(delay_days / 7))
+
+
+@functools.lru_cache(maxsize=64)
+def _covariances(prior: Prior, weeks: int, shown: int) -> tuple[Floats, Floats, Floats]:
+    """Of log R; of the part of it that the first weeks explain; and of the log ratio of outcomes to onsets."""
     week = np.arange(weeks)
     apart = np.abs(week[:, np.newaxis] - week)
     log_r = prior.r_spread**2 * np.exp(-apart / prior.r_length) * np.cos(2 * np.pi * apart / prior.r_period)
+    log_r += prior.r_jitter**2 * (apart == 0)
+    innovations = np.linalg.cholesky(log_r)[:, :shown]
     steps = prior.ratio_walk**2 * (apart == 0) + prior.ratio_slope**2 * np.exp(-apart / prior.ratio_length)
-    return log_r + prior.r_jitter**2 * (apart == 0), steps.cumsum(axis=0).cumsum(axis=1)
+    return log_r, innovations @ innovations.T, steps.cumsum(axis=0).cumsum(axis=1)
 
 
 class _Model:
@@ -112,13 +123,15 @@ class _Model:
 
     def __init__(self, linear: Linearisation, prior: Prior, choices: Floats) -> None:
         weeks, rows = len(linear.point) - 1, len(linear.values)
-        log_r, ratio = covariances(prior, weeks)
+        log_r, shown_log_r, ratio = _covariances(prior, weeks, linear.shown_weeks)
         volatility, noise, drift, leading_noise = choices.T[:, :, np.newaxis, np.newaxis] ** 2
         # Of the first value the prior says next to nothing.
         self.centre = np.r_[linear.point[0], np.full(weeks, prior.r_centre)]
         self.mean = linear.values + linear.slopes @ (self.centre - linear.point)
         self.point_covariance = np.zeros((len(choices), weeks + 1, weeks + 1))
-        self.point_covariance[:, 0, 0], self.point_covariance[:, 1:, 1:] = 25, volatility * log_r
+        usual = np.minimum(volatility, _VOLATILITIES[-1] ** 2)
+        self.point_covariance[:, 0, 0] = 25
+        self.point_covariance[:, 1:, 1:] = usual * log_r + (volatility - usual) * shown_log_r
         self.cross = self.point_covariance @ linear.slopes.T
         self.signal = linear.slopes @ self.cross
         if linear.has_leading:
@@ -182,6 +195,8 @@ def fit(epidemic: Epidemic, target: Weeks, leading: Weeks | None, horizon: int, 
 
     point, outlying = np.r_[np.log(levels[-1]), np.zeros(weeks)], np.zeros(len(observed))
     choices = np.array(list(itertools.product((1, *_SHARP_VOLATILITIES), _NOISES[1:], [1], [1])))
+    shown = shown_weeks(epidemic.delay_days, has_leading=bool(leading))
+    close_until = _CLOSE_ITERATIONS
     for iteration in range(40):
         rows = values_at(np.vstack([point, point + 1e-6 * np.eye(len(point))]))
         if np.isnan(rows).any():
@@ -189,18 +204,21 @@ def fit(epidemic: Epidemic, target: Weeks, leading: Weeks | None, horizon: int, 
         expected = np.expm1(np.where(np.isnan(observed), rows[0], observed))
         own_variance = (expected + 0.3) / (expected + 1) ** 2 + (0.2 * filled) ** 2
         slopes = (rows[1:] - rows[0]).T / 1e-6
-        linear = Linearisation(point, rows[0], slopes, observed, own_variance + outlying, leading is not None)
+        linear = Linearisation(point, rows[0], slopes, observed, own_variance + outlying, bool(leading), shown)
         model = _Model(linear, prior, choices)
         # It first follows the counts closely. Led by the usual volatility, it could take a real outbreak for outliers.
-        chosen = 2 if iteration < _CLOSE_ITERATIONS else int(model.log_evidence.argmax())
+        chosen = 2 if iteration < close_until else int(model.log_evidence.argmax())
         chosen = chosen if model.is_sharp[chosen] else 0
         move = model.centre + model.cross[chosen][:, model.seen] @ model.weighted_misfit[chosen] - point
-        if iteration > _CLOSE_ITERATIONS + 3 and np.abs(move).max() < 2e-3:
+        largest = max(np.abs(move).max(), 1e-12)
+        if iteration < close_until and largest < 0.5:
+            close_until = iteration + 1
+        if iteration > close_until + 2 and largest < 1e-2:
             break
-        if iteration > _CLOSE_ITERATIONS:
+        if iteration > close_until:
             # A week that the others cannot explain counts for less, as under errors with heavy tails.
             noise = (own_variance + prior.noise**2)[model.seen]
             errors = model.weighted_misfit[chosen] * (noise + outlying[model.seen])
             outlying[model.seen] = np.clip((errors**2 - 4 * noise) / 2, 0, _MOST_OUTLIER_VARIANCE)
-        point = point + move * min(1, 1 / max(np.abs(move).max(), 1e-12)) * (1 if iteration < 16 else 0.5)
+        point = point + move * min(1, 1 / largest) * (1 if iteration < close_until + 8 else 0.5)
     return linear

@@ -1,0 +1,44 @@
+"""The delay from onset to a count: as the request gives it, or as the names of the counts suggest."""
+
+import re
+from typing import NamedTuple
+
+from fracepi.data.text import fold
+from fracepi.schema.base import ResultWarning
+from fracepi.work.forecast.types import Settings
+
+
+class _Outcome(NamedTuple):
+    name: str
+    delay_days: float
+    words: str
+
+
+_DEATHS = _Outcome("deaths", 20, "death|dead|died|fatal|mort|muert|fallec|[oó]bito|tode|d[eé]c[eè]s|deced")
+_ADMISSIONS = _Outcome("hospital admissions", 5, "hosp|ospedal|admission|admit|ingreso|ricover|(?<![a-z])icu")
+_CASES = _Outcome("cases", 0, "case|caso|confirm|positiv|infec|onset|f(ä|ae)lle|(?<![a-z])(casi?|ili)(?![a-z])")
+
+
+def delay_of(settings: Settings) -> tuple[float, list[ResultWarning]]:
+    """In days. Deaths are looked for first, since a name such as `confirmed_deaths` also has a word for cases."""
+    named = (
+        (label, outcome)
+        for label in settings.labels
+        for outcome in (_DEATHS, _ADMISSIONS, _CASES)
+        if re.search(outcome.words, fold(label))
+    )
+    label, outcome = next(named, (None, _DEATHS))
+    reading = f"“{label}” reads as {outcome.name}"
+    if "delay_days" in settings.model_fields_set:
+        if outcome is not _CASES or settings.delay_days < 15:
+            return settings.delay_days, []
+        message = f"{reading}, but a delay of {settings.delay_days:g} days suits deaths. For cases, give delay_days 0."
+        return settings.delay_days, [ResultWarning(code="delay_doubtful", message=message)]
+    if label and outcome is _DEATHS:
+        return outcome.delay_days, []
+    reason = reading if label else "Nothing says what is counted"
+    message = (
+        f"{reason}, so the delay from onset to a count was taken as {outcome.delay_days:g} days. "
+        "Set delay_days: about 0 for cases, 5 for hospital admissions and 20 for deaths."
+    )
+    return outcome.delay_days, [ResultWarning(code="delay_assumed", message=message)]
