@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import orjson
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 from threadpoolctl import threadpool_limits
 
 from benchmarks.seasons import seasons
@@ -23,11 +23,13 @@ from fracepi.work.backtest.scoring import weighted_interval_score
 from fracepi.work.forecast import autoregression, constants, ensemble, inference
 from fracepi.work.forecast.places import members_of, task_of
 from fracepi.work.forecast.predictors import to_root
+from fracepi.work.forecast.types import LEVELS
 
 _FLU = {"flu 2022-23": 1, "flu 2023-24": 1, "flu 2024-25": 1}
 _REGIONS = _FLU | {"COVID 2024-25": 2.2, "COVID 2025-26": 0.8, "German deaths 2022-25": 0.5}
-WEIGHTS = {"one_place": _REGIONS | {"deaths 2020-21": 1, "cases 2020-21": 0.5}, "many_places": _REGIONS}
-"""Of each season's relative WIS. The two diseases' admissions weigh the same."""
+WEIGHTS = {"one_place": _REGIONS | {"deaths 2020-21": 1, "cases 2020-21": 2}, "many_places": _REGIONS}
+"""Of each season's relative WIS. The two diseases' admissions weigh the same. Cases are the only counts here with new
+variants, whose waves no earlier year foretells."""
 _SHARED = ["above_the_year", "below_the_year", "below_the_half_year", "year_end", "growth_if_seasons_repeat"]
 _OF_ONE = ["change_before_if_noisy", "older_changes_if_noisy", "rise", "season"]
 _OF_MANY = ["change_if_noisy", "sudden_drop", "noise", "above_the_other_places"]
@@ -41,6 +43,7 @@ _FIRST_GUESS = {
     "spread_power": 0.85,
     "freedom": 6.0,
     "epidemic_weight": 0.3,
+    "epidemic_weight_for_deaths": 0.6,
     "epidemic_width": 0.9,
 }
 _RIDGE = 0.02
@@ -54,6 +57,7 @@ class Season:
     outcomes: np.ndarray
     weights: np.ndarray
     """With these, the scores add up to the relative WIS. They are 0 where there was no task."""
+    delay_days: float
 
     @classmethod
     def of(cls, deadlines, *, together, by_place):
@@ -72,7 +76,8 @@ class Season:
         places, outcomes, plain = map(np.array, zip(*rows, strict=True))
         groups = places * by_place
         totals = np.bincount(groups, np.nansum(plain, axis=1))
-        return cls(members, np.nan_to_num(outcomes), ~np.isnan(plain) / totals[groups, np.newaxis] / len(totals))
+        weights = ~np.isnan(plain) / totals[groups, np.newaxis] / len(totals)
+        return cls(members, np.nan_to_num(outcomes), weights, deadlines[0].delay_days)
 
     def __post_init__(self):
         predictors = [each.predictors for each in self.members]
@@ -88,10 +93,18 @@ class Season:
         parts = [autoregression.predict(each.predictors, 4, guess, sizes) for each in self.members]
         return autoregression.Prediction(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def _quantiles(self, prediction, guess):
+        regressed, guess = autoregression.quantiles(prediction, guess), guess.at_delay(self.delay_days)
+        return ensemble.mean_quantiles(regressed, self.coming, inference.TARGET_ALONE.freedom, guess)
+
     def relative_wis(self, prediction, guess):
-        regressed = autoregression.quantiles(prediction, guess)
-        quantiles = ensemble.mean_quantiles(regressed, self.coming, inference.TARGET_ALONE.freedom, guess)
-        return weighted_interval_score(quantiles.reshape(-1, 23), self.outcomes.ravel()) @ self.weights.ravel()
+        quantiles = self._quantiles(prediction, guess).reshape(-1, len(LEVELS))
+        return weighted_interval_score(quantiles, self.outcomes.ravel()) @ self.weights.ravel()
+
+    def coverage(self, prediction, guess):
+        """Of the 50% interval."""
+        low, high = (self._quantiles(prediction, guess)[..., LEVELS.index(level)] for level in (0.25, 0.75))
+        return ((low <= self.outcomes) & (self.outcomes <= high))[self.weights > 0].mean()
 
 
 def fit_coefficients(weighted, names):
@@ -134,7 +147,20 @@ def fit_constants(table, by_name, sizes):
         return np.average(scores, weights=list(weights.values())) + 0.001 * log_factors @ log_factors
 
     options = {"maxiter": 10, "eps": 1e-3}
-    best = changed(minimize(loss, np.zeros(len(_FIRST_GUESS)), method="L-BFGS-B", options=options).x)
+    # No weight may pass 0.9.
+    bounds = [(None, np.log(0.9 / value) if "weight" in name else None) for name, value in _FIRST_GUESS.items()]
+    best = changed(minimize(loss, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds, options=options).x)
+
+    def widened(factor):
+        powers = {"spread": 1, "spread_by_growth": 1, "spread_by_noise": 2, "epidemic_width": 1}
+        return best.model_copy(update={name: getattr(best, name) * factor**power for name, power in powers.items()})
+
+    def excess_coverage(factor):
+        shares = [by_name[name].coverage(unseen[name], widened(factor)) for name in weights]
+        return np.average(shares, weights=list(weights.values())) - 0.5
+
+    # The score is ruled by the largest counts, and leaves the intervals of the others a little narrow.
+    best = widened(brentq(excess_coverage, 0.5, 2, xtol=1e-3))
     for name, season in by_name.items():
         inside, outside = (season.relative_wis(each, best) for each in (season.prediction(best, sizes), unseen[name]))
         print(f"{table}, {name}: {inside:.3f} in sample, and {outside:.3f} when left out", flush=True)

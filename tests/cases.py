@@ -127,6 +127,29 @@ def forecast_request(data=None, **changes):
     return {"population": 20_000_000, "target": target, "leading": leading, "data": data or synthetic_waves()} | changes
 
 
+REGIONS = {"North": 6_000_000, "East": 2_500_000, "South": 1_200_000, "West": 400_000}
+
+
+def synthetic_regions(weeks=110, populations=REGIONS, seed=0):
+    """Weekly admissions to Saturdays from 2023-01-07, with a wave each winter that all places share."""
+    rng, week = np.random.default_rng(seed), np.arange(weeks)
+    waves = sum(size * np.exp(-(((week - peak) / 6) ** 2) / 2) for peak, size in ((2, 12), (53, 16), (108, 20)))
+    means = {name: people / 1e5 * (0.6 + waves * rng.lognormal(0, 0.2)) for name, people in populations.items()}
+    columns = {name: rng.negative_binomial(80, 80 / (80 + mean)).tolist() for name, mean in means.items()}
+    return {"dates": [date(7 * int(each), "2023-01-07") for each in week], "columns": columns}
+
+
+def as_first_published(data, weeks, shares=(0.95, 0.8)):
+    """The first `weeks` rows, of which the last have only these shares of their counts so far."""
+    factors = [1] * (weeks - len(shares)) + list(shares)
+    columns = {name: [round(x * f) for x, f in zip(xs, factors, strict=False)] for name, xs in data["columns"].items()}
+    return {"dates": data["dates"][:weeks], "columns": columns}
+
+
+def regional_request(data=None, **changes):
+    return {"data": data or synthetic_regions(), "populations": REGIONS, "kind": "new", "delay_days": 5} | changes
+
+
 def slow_fit():
     """Takes minutes, so that a test can act while it runs."""
     request = example("synthetic-weekly-deaths", starts=64)

@@ -37,6 +37,12 @@ def test_each_oddity_has_its_date():
 def test_the_wrong_kind_is_noticed():
     assert set(found(WEEKDAYS, "cumulative")) == {"looks_like_new_counts"}
     assert set(found(WEEKDAYS.cumsum(), "new")) == {"looks_cumulative"}
+    assert set(found(5000 + 30 * np.arange(14), "new", days=range(0, 98, 7))) == {"looks_cumulative"}
+
+
+@pytest.mark.parametrize(("spacing", "growth"), [(7, 1.4), (7, 1.15), (1, 1.05)])
+def test_a_rising_epidemic_is_no_running_total(spacing, growth):
+    assert found(np.round(100 * growth ** np.arange(20)), "new", days=range(0, 20 * spacing, spacing)) == {}
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="the public counts are not part of the project")

@@ -1,15 +1,17 @@
-"""Forecasts and backtests, on synthetic counts."""
+"""Forecasts and backtests for one place, on synthetic counts."""
 
 import copy
+import datetime as dt
 
 import numpy as np
 import pytest
 
-from fracepi import FracepiError, backtest, forecast
+from fracepi import ForecastRequest, FracepiError, backtest, forecast
 from fracepi.errors import TooLittleDataError
-from fracepi.schema.base import to_json
+from fracepi.schema.base import AS_ASKED, to_json
 from fracepi.work.backtest.scoring import baseline, weighted_interval_score
 from fracepi.work.forecast.types import LEVELS
+from fracepi.work.kinds import KINDS
 from tests.cases import codes, date, forecast_request, message, synthetic_waves
 
 MEDIAN = LEVELS.index(0.5)
@@ -28,12 +30,22 @@ def of_new_counts(counts, **changes):
     return forecast({"data": data, "population": 1e9, "target": NEW} | changes)
 
 
+def weekly_request(counts, **changes):
+    data = {"dates": [date(7 * week) for week in range(len(counts))], "columns": {"x": list(counts)}}
+    return {"data": data, "population": 1e7, "target": NEW, "delay_days": 0} | changes
+
+
+def headline(result, kind="forecast"):
+    return " ".join(KINDS[kind].module(".report").findings(result))
+
+
 @pytest.mark.parametrize("growth", [-0.02, 0.0, 0.02])
 def test_steady_growth_gives_the_r_of_the_euler_lotka_equation(growth):
     result = of_new_counts((2000 * np.exp(growth * np.arange(91))).tolist(), delay_days=0)
     r = result.reproduction_number
     assert r.lower < (1 + 3 * growth) * (1 + 4 * growth) < r.upper
     assert r.upper - r.lower < 0.4
+    assert result.history[-1].reproduction_number == r
     # The forecast is damped on purpose, so undamped growth lies off its median but well inside its range.
     assert quantiles(result)[0, 3] < 2000 * np.exp(growth * np.arange(91, 98)).sum() < quantiles(result)[0, -4]
     assert quantiles(result)[0, -4] < 1.6 * quantiles(result)[0, 3]
@@ -153,3 +165,137 @@ def test_a_fractional_order_is_used_and_named():
     classical, fractional = (forecast(forecast_request(order=order)) for order in (1, 0.9))
     assert fractional.method.order == 0.9
     assert 0 < np.abs(quantiles(fractional)[0] / quantiles(classical)[0] - 1).max() < 0.3
+
+
+@pytest.mark.parametrize("delay", [0, 5, 20])
+@pytest.mark.parametrize("last_weeks", [[30, 74, 26, 206], [20, 400, 30, 900], [5, 0, 3, 300], [25, 90, 420, 1900]])
+def test_no_jump_makes_the_tail_explode(last_weeks, delay):
+    result = forecast(weekly_request([8, 5, 9, 12, 7, 10, 14, 11, *last_weeks], delay_days=delay, horizon_weeks=12))
+    assert last_weeks[-1] < quantiles(result)[3, -2] < 100 * last_weeks[-1]
+    assert quantiles(result).max() < 1000 * last_weeks[-1]
+
+
+def test_r_is_followed_through_a_change():
+    growth = np.repeat([0.04, -0.04], 49)
+    history = of_new_counts((3000 * np.exp(growth.cumsum())).round().tolist(), delay_days=0).history
+    for week, rate in ((history[2], 0.04), (history[9], -0.04)):
+        r = week.reproduction_number
+        assert r.lower < (1 + 3 * rate) * (1 + 4 * rate) < r.upper
+        assert (r.lower > 1) if rate > 0 else (r.upper < 1)
+    assert not any(week.r_is_extrapolated for week in history)
+
+
+def test_the_headline_gives_the_last_r_that_deaths_can_show():
+    result = forecast(weekly_request([0] * 8 + [30, 400, 1700, 3900], delay_days=20))
+    assert [week.r_is_extrapolated for week in result.history] == [False] * 9 + [True] * 3
+    assert f"in the week to {date(56)}, so the epidemic was growing" in headline(result)
+
+
+def test_a_flat_series_stays_flat_and_the_weights_are_given():
+    result = forecast(weekly_request(np.random.default_rng(0).poisson(5000, 150).tolist()))
+    assert quantiles(result)[:, MEDIAN] == pytest.approx(5000, rel=0.1)
+    assert set(result.method.weights) == {"epidemic_model", "autoregression"}
+    assert sum(result.method.weights.values()) == pytest.approx(1)
+
+
+def test_earlier_years_teach_a_regular_season():
+    week = np.arange(260)
+    counts = np.random.default_rng(0).poisson(20 + 800 * np.exp(-((((week % 52.18) - 26) / 5) ** 2) / 2)).tolist()
+
+    def error(origin, weeks_known):
+        request = weekly_request(counts[: origin + 1])
+        request["data"]["from"] = date(7 * (origin + 1 - weeks_known))
+        return weighted_interval_score(quantiles(forecast(request)), np.array(counts[origin + 1 : origin + 5])).sum()
+
+    long, short = (sum(error(origin, weeks) for origin in range(222, 246, 3)) for weeks in (220, 12))
+    assert long < 0.8 * short
+
+
+def test_older_counts_at_another_spacing_are_left_alone():
+    recent = weekly_request([700] * 20)
+    longer = copy.deepcopy(recent)
+    longer["data"]["dates"][:0] = [date(day) for day in range(-200, -6)]
+    longer["data"]["columns"]["x"][:0] = [100] * 194
+    assert quantiles(forecast(longer)) == pytest.approx(quantiles(forecast(recent)), rel=0.02)
+
+
+@pytest.mark.parametrize("shares", [[0.9, 0.75, 0.5, 0.3, 0.1], [0.6, 0.2], [0.3]])
+def test_under_reported_last_days_are_set_aside(shares):
+    counts = np.random.default_rng(0).poisson(1000 * np.tile([1.2, 1.2, 1.1, 1.1, 1.0, 0.8, 0.6], 12))
+    counts[-len(shares) :] = counts[-len(shares) :] * shares
+    result = of_new_counts(counts.tolist(), delay_days=0)
+    assert "recent_counts_low" in codes(result)
+    assert quantiles(result)[0, MEDIAN] == pytest.approx(7000, rel=0.08)
+
+
+def test_an_under_reported_last_week_is_set_aside():
+    result = forecast(weekly_request([510, 490, 530, 480, 500, 520, 470, 505, 495, 60]))
+    assert date(57) in message(result, "recent_counts_low")
+    assert quantiles(result)[0, MEDIAN] == pytest.approx(500, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    "means",
+    [np.tile([900, 900, 900, 900, 900, 200, 30], 12), 1e6 * np.exp(-0.11 * np.arange(84)), [1000] * 68 + [300] * 16],
+    ids=["weekends", "a steep decline", "a drop that has lasted"],
+)
+def test_low_counts_that_are_real_are_kept(means):
+    assert "recent_counts_low" not in codes(of_new_counts(np.random.default_rng(0).poisson(means).tolist()))
+
+
+def test_counts_since_the_last_report_equal_their_running_total():
+    data = synthetic_waves(200)
+    rows = [row for row, day in enumerate(data["dates"]) if dt.date.fromisoformat(day).weekday() in (0, 1, 4)]
+    totals = np.array(data["columns"]["synthetic_deaths"])[rows]
+    table = {"dates": [data["dates"][row] for row in rows], "columns": {"x": np.diff(totals, prepend=0).tolist()}}
+    request = {"data": table, "population": 2e7, "target": NEW, "delay_days": 20}
+    with pytest.raises(FracepiError, match="since_last"):
+        forecast(request)
+    since_last = forecast(request | {"target": NEW | {"period_days": "since_last"}})
+    table["columns"]["x"] = totals.tolist()
+    assert quantiles(since_last) == pytest.approx(
+        quantiles(forecast(request | {"target": NEW | {"kind": "cumulative"}}))
+    )
+    assert not codes(since_last)
+
+
+def test_rates_are_named_and_forecast_in_their_own_unit():
+    rates = np.random.default_rng(0).normal(6, 0.1, 16)
+    percent, shares = (forecast(weekly_request((rates / unit).tolist())) for unit in (1, 100))
+    assert codes(percent) == codes(shares) == {"not_counts"}
+    assert quantiles(percent) == pytest.approx(100 * quantiles(shares), rel=1e-3)
+    assert 4 < quantiles(percent)[0, 1] < 6 < quantiles(percent)[0, -2] < 8.5
+    weighted = forecast(weekly_request([51, 53, 47, 49] * 3, target=NEW | {"column": {"x": 1.3}}))
+    assert "not_counts" not in codes(weighted)
+
+
+def test_a_rising_weekly_epidemic_gets_no_warning():
+    assert not codes(forecast(weekly_request([round(40 * 1.4**week) for week in range(12)])))
+
+
+@pytest.mark.parametrize(
+    ("column", "given", "delay", "warnings"),
+    [
+        ("Confirmed cases", {}, 0, {"delay_assumed"}),
+        ("hospital_admissions", {}, 5, {"delay_assumed"}),
+        ("confirmed_deaths", {}, 20, set()),
+        ("Todesfälle", {}, 20, set()),
+        ("x", {}, 20, {"delay_assumed"}),
+        ("x", {"target_name": "wk inc flu hosp"}, 5, {"delay_assumed"}),
+        ("cases", {"delay_days": 20}, 20, {"delay_doubtful"}),
+        ("cases", {"delay_days": 7}, 7, set()),
+    ],
+)
+def test_the_delay_is_never_a_silent_guess(column, given, delay, warnings):
+    data = {"dates": [date(7 * week) for week in range(10)], "columns": {column: [100, 110] * 5}}
+    request = ForecastRequest(data=data, population=1e6, target={"column": column, "kind": "new"}, **given)
+    # As a job stores it.
+    result = forecast(ForecastRequest.model_validate_json(to_json(request, AS_ASKED)))
+    assert (result.method.delay_days, codes(result)) == (delay, warnings)
+
+
+def test_a_horizon_that_lost_is_in_the_headline():
+    result = backtest(forecast_request(every_days=56))
+    assert "better at every horizon" in headline(result, "backtest")
+    result.horizons[0].relative_wis = 1.28
+    assert "no better in week 1 (1.28 times)" in headline(result, "backtest")

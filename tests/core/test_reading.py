@@ -236,3 +236,30 @@ def test_files_joined_end_to_end():
 def test_a_workbook_is_measured_before_it_is_unpacked():
     with limits.changed(max_unpacked_bytes=1000), pytest.raises(TooLargeError, match="max_unpacked_bytes"):
         read(workbook(data=[["date", "x"], ["2020-03-01", 1]]))
+
+
+BY_PLACE = "date,place,n,rate\n2024-01-06,01,5,0.5\n2024-01-06,US,70,0.2\n2024-01-13,us ,90,0.3\n2024-01-13,,1,1\n"
+
+
+def test_by_makes_a_column_of_each_label():
+    for more in ({}, {"combine": "sum"}):
+        table = read(BY_PLACE, by="Place", column=["n"], **more)
+        assert table.columns == {"01": [5, None], "US": [70, 90]}
+        assert "lines 5" in message(table, "rows_unlabelled")
+    with limits.changed(max_cells=3), pytest.raises(TooLargeError, match="fewer labels"):
+        read(BY_PLACE, by="place", column=["n"])
+
+
+@pytest.mark.parametrize(
+    ("body", "options", "words"),
+    [
+        (BY_PLACE, {"column": ["n"]}, "by=place to keep each"),
+        (BY_PLACE, {"by": "place"}, "one of: column=n, column=rate"),
+        (BY_PLACE, {"by": "plaec", "column": ["n"]}, "Near names: 'place'"),
+        (BY_PLACE + "2024-01-13,US,91,0.4\n", {"by": "place", "column": ["n"]}, "Lines 4, 6 share"),
+        ("place,2024-01-06,2024-01-13\nUS,70,90\n", {"by": "place"}, "Drop by"),
+    ],
+)
+def test_mistakes_with_by(body, options, words):
+    with pytest.raises(FracepiError, match=words):
+        read(body, **options)

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.cases import equations, example, fit_request, forecast_request, sir
+from tests.cases import equations, example, fit_request, forecast_request, regional_request, sir, synthetic_regions
 
 MARKUP = "<script>document.title='x'</script> $\\frac{$ & <b>"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -44,6 +44,11 @@ def marked_up_groups():
     return equations(states, initial, groups=["<b>$\\frac{$</b>", "65+"], infected=["I"], time_unit="week")
 
 
+def marked_up_regions(**more):
+    populations = {MARKUP: 1e6, "South": 5e5}
+    return regional_request(synthetic_regions(20, populations), populations=populations, **more)
+
+
 @pytest.mark.parametrize(
     ("route", "make", "captions"),
     [
@@ -54,13 +59,26 @@ def marked_up_groups():
             ["bands", "marginal", "trace"],
         ),
         ("validations", lambda: example("santos-orders", orders=[1, 0.05]), ["Both schemes at order 1", "difference"]),
-        ("forecasts", lambda: example("synthetic-forecast", target_name=MARKUP), [MARKUP]),
-        ("backtests", lambda: forecast_request(every_days=60), ["Skill", "Coverage"]),
+        ("forecasts", lambda: example("synthetic-forecast", target_name=MARKUP), [MARKUP, "reproduction number"]),
+        ("backtests", lambda: forecast_request(every_days=60), ["over the outcomes", "Skill", "Coverage"]),
+        ("regional-forecasts", marked_up_regions, ["All places", MARKUP]),
+        ("regional-backtests", lambda: marked_up_regions(every_days=21), ["Skill", MARKUP]),
         ("simulations", lambda: example("own-hospital"), ["phase diagram"]),
         ("simulations", marked_up_groups, ["I in each group"]),
         ("sweeps", lambda: example("santos-lockdowns"), ["I over time", "The peak of I"]),
     ],
-    ids=["fit", "mcmc", "validation", "forecast", "backtest", "simulation", "groups", "sweep"],
+    ids=[
+        "fit",
+        "mcmc",
+        "validation",
+        "forecast",
+        "backtest",
+        "regions",
+        "regional backtest",
+        "simulation",
+        "groups",
+        "sweep",
+    ],
 )
 def test_a_report_fits_a_phone_and_keeps_text_as_text(browser, service, route, make, captions):
     job_id = service.submit(make(), route, headers={"Prefer": "respond-async, wait=60"})

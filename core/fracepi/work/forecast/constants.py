@@ -22,8 +22,15 @@ class Constants(BaseModel):
     freedom: float
     """Of the Student's t that gives the autoregression its tails."""
     epidemic_weight: float
+    """In the mean of the quantiles, at a delay of up to 5 days."""
+    epidemic_weight_for_deaths: float
+    """At 20 days or more. Such counts are still to follow infections that have already happened."""
     epidemic_width: float
     """Scales the epidemic model's spread in the mean, which errs less than its parts."""
+
+    def at_delay(self, delay_days: float) -> Self:
+        weight = np.interp(delay_days, [5, 20], [self.epidemic_weight, self.epidemic_weight_for_deaths])
+        return self.model_copy(update={"epidemic_weight": float(weight)})
 
     def towards(self, other: Self, share: float) -> Self:
         def between(first: object, second: object) -> object:

@@ -77,9 +77,9 @@ def mean_quantiles(regressed: Floats, coming: Floats, freedom: float, constants:
     return constants.epidemic_weight * modelled + (1 - constants.epidemic_weight) * regressed
 
 
-def regression(made: Members, horizon: int) -> tuple[Floats, Constants]:
+def regression(made: Members, horizon: int, delay_days: float) -> tuple[Floats, Constants]:
     """The autoregression's [place, week, level], and the constants that suit these places."""
-    constants = tuned().constants(made.predictors.pooled_share)
+    constants = tuned().constants(made.predictors.pooled_share).at_delay(delay_days)
     if made.recents[0].leading:
         constants = constants.model_copy(update={"epidemic_weight": _EPIDEMIC_WEIGHT_WITH_LEADING, "epidemic_width": 1})
     prediction = autoregression.predict(made.predictors, horizon, constants, tuned().sizes)

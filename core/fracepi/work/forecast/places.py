@@ -127,7 +127,7 @@ def forecast_places(task: Task, progress: Progress) -> tuple[list[PlaceForecast]
     made = members_of(task, progress)
     if not any(isinstance(fit, SeirFit) for fit in made.fits):
         raise FitFailedError(str(made.fits[0]))
-    regressed, constants = ensemble.regression(made, task.settings.horizon_weeks)
+    regressed, constants = ensemble.regression(made, task.settings.horizon_weeks, task.delay_days)
     answers = (
         _place(task, recent, fit, revisions, ensemble.mean_quantiles(quantiles, fit.coming, fit.freedom, constants))
         if isinstance(fit, SeirFit)

@@ -19,6 +19,8 @@ _USUAL_NOISE, _MOST_NOISE = 0.09, 0.4
 """Standard deviations of a week's log count, beside that of a Poisson count."""
 _HALF_TRUSTED_NOISE = 0.18
 """A count with this much noise is as much noise as signal."""
+_FASTEST_CHANGE = np.log(3) / 4
+"""Of the pooled log root. A week that more than triples the counts says no more about the next than one that does."""
 
 
 def to_root(counts: Floats) -> Floats:
@@ -50,8 +52,8 @@ class Predictors:
         self.noise = _noise(counts, self.roots**4)
         """The variance of each log count about the epidemic behind it."""
         self._trust = 1 / (1 + 1 / (1 / self.noise).sum(axis=0) / _HALF_TRUSTED_NOISE**2)
-        changes = _changes(self._pooled)
-        self.growth = (3 * changes[0] + 2 * changes[1] + changes[2]) / 6 * np.sqrt(self._trust)
+        self._pooled_changes = np.clip(_changes(self._pooled), -_FASTEST_CHANGE, _FASTEST_CHANGE)
+        self.growth = np.average(self._pooled_changes[:3], axis=0, weights=[3, 2, 1]) * np.sqrt(self._trust)
         """Of the pooled log root, in a week."""
         self._seasons = gaussian_filter1d(self._pooled, 1.5, mode="nearest")
         bumps = self._pooled - gaussian_filter1d(self._pooled, 3, mode="nearest")
@@ -67,7 +69,7 @@ class Predictors:
 
     def _of_the_recent_weeks(self) -> dict[str, Floats]:
         roots, doubt = self.roots, self.noise / (self.noise + _HALF_TRUSTED_NOISE**2)
-        own, pooled = _changes(roots), [change * roots for change in _changes(self._pooled)]
+        own, pooled = _changes(roots), [change * roots for change in self._pooled_changes]
         share, excess = np.log(roots) - self._pooled, roots - _trailing_mean(roots, 52)
         unexplained = own[0] - self.pooled_share * pooled[0]
         # The growth is that of the last three weeks, so it is set beside the change from two weeks before.

@@ -15,6 +15,9 @@ from fracepi.work.forecast.weekly import Weeks
 
 _PAST_WEEKS = LEAD_IN_WEEKS + FITTED_WEEKS
 _FITTED, _COMING = slice(LEAD_IN_WEEKS, _PAST_WEEKS), slice(_PAST_WEEKS, None)
+_FASTEST_GROWTH, _SLOWING = 4, 0.6
+"""After a sharp change, the median grows at most so many times in the first week. The logarithm of each later week's
+factor is this share of the one before. Italy's deaths grew 4.1, 2.3 and 1.4 times in the weeks after 2020-03-09."""
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,18 @@ def fit_seir(
         log_rs.append((centres + np.log(np.maximum(susceptible, 1e-12)), spreads))
         if change:
             effects.append(_effect(make(change_day=7 * _PAST_WEEKS + change[0]), linear.point, change[1]))
+    centres, spreads = np.mean([each.counts for each in posteriors], axis=0)
+    if is_sharp := any(each.is_sharp for each in posteriors):
+        # A jump in reporting looks like an R that no epidemic has kept up.
+        ceiling = centres[_PAST_WEEKS - 1] + np.log(_FASTEST_GROWTH) * (_SLOWING ** np.arange(horizon)).cumsum()
+        centres[_COMING] = np.minimum(centres[_COMING], ceiling)
     return SeirFit(
-        coming=np.mean([each.counts for each in posteriors], axis=0)[:, _COMING],
+        coming=np.array([centres[_COMING], spreads[_COMING]]),
         freedom=prior.freedom,
         fitted=np.maximum(np.expm1(np.mean([each.fitted for each in posteriors], axis=0)[_FITTED]), 0),
         log_r=np.mean(log_rs, axis=0)[:, _FITTED],
         shown_weeks=inference.shown_weeks(float(np.mean(delays)), has_leading=bool(leading)) - LEAD_IN_WEEKS,
-        is_sharp=any(each.is_sharp for each in posteriors),
+        is_sharp=is_sharp,
         effect=np.mean(effects, axis=0) if effects else np.ones(horizon),
     )
 

@@ -52,7 +52,7 @@ class Reports:
 
     def as_reported(self, last: int, weeks: int) -> Floats:
         """The weeks that end on `last`, oldest first, with nothing mended. NaN unless every day is covered."""
-        return np.asarray(self.by_day(last - 7 * weeks + 1, last).reshape(weeks, 7).sum(axis=1))
+        return _whole_again(self.by_day(last - 7 * weeks + 1, last).reshape(weeks, 7).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def mended_weeks(reports: Reports, last: int, weeks: int) -> Weeks:
     usable = (share >= _FEWEST_KNOWN_DAYS / 7 - 1e-9)[1:]
     totals = np.where(usable, np.nansum(days, axis=1)[1:] / np.maximum(share[1:], 1e-9), np.nan)
     mended = [dt.date.fromordinal(first + day) for day in np.flatnonzero(doubtful).tolist() if day >= 7]
-    return Weeks(totals, 1 - share[1:], mended, list(map(dt.date.fromordinal, low_days)))
+    return Weeks(_whole_again(totals), 1 - share[1:], mended, list(map(dt.date.fromordinal, low_days)))
 
 
 def _low_days(reports: Reports, last: int) -> int:
@@ -127,3 +127,8 @@ def _low_days(reports: Reports, last: int) -> int:
 def _catches_up(days: Floats) -> Flags:
     """A count that follows two days of zeros makes up for them, and is no backlog from long ago."""
     return np.concatenate([[False, False], (days[:-2] == 0) & (days[1:-1] == 0)])
+
+
+def _whole_again(totals: Floats) -> Floats:
+    """Sharing a count among its days and adding them up leaves an error of rounding."""
+    return np.where(np.abs(totals - totals.round()) < 1e-12 * np.abs(totals), totals.round(), totals)
