@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fracepi
-from benchmarks.seasons import seasons
+from benchmarks.seasons import held_out, seasons
 from benchmarks.timing import interleaved
 from fracepi.errors import TooLittleDataError
 from fracepi.work.backtest.scoring import weighted_interval_score
@@ -51,14 +51,14 @@ def skill(deadlines, forecast):
 
 def main():
     threadpool_limits(1)
-    tasks = seasons(Path(sys.argv[1]))
+    tasks = seasons(Path(sys.argv[1])) | held_out(Path(sys.argv[1]))
     late = tasks["flu 2024-25"][-1]
     regional, singles = late.regional_request(), list(late.single_requests())
     calls = (lambda: fracepi.forecast_regions(regional), lambda: list(map(fracepi.forecast, singles)))
     calls[0]()
     print("52 places take {:.2f} s together, and {:.2f} s one by one.".format(*interleaved(*calls)), flush=True)
     for name in sys.argv[2:] or tasks:
-        for forecast in (one_by_one, together):
+        for forecast in (one_by_one, together) if len(tasks[name][0].populations) > 1 else (one_by_one,):
             print(f"{name}, {forecast.__name__.replace('_', ' ')}: {skill(tasks[name], forecast)}", flush=True)
 
 

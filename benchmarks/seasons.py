@@ -1,7 +1,7 @@
 """Forecasting tasks on public counts, for `benchmarks.hubs` to score and `benchmarks.tuning` to fit the constants to.
 
 The folder is laid out as ../shared/data is: `hubs/` with the CDC hubs' vintages and scores, `series/` with daily totals
-by country, and `published/germany_weekly.csv`.
+by country, and `published/` with the files of Chile, Germany, Italy and JHU CSSE.
 """
 
 import datetime as dt
@@ -14,6 +14,7 @@ import pandas as pd
 from fracepi.work.backtest.scoring import baseline, weighted_interval_score
 
 _SECOND_COVID_SEASON = "2025-10-15"
+NATIONS = ["Italy's cases", "Italy's intensive care", "Italy's deaths", "Chile's cases", "Chile's deaths"]
 
 
 @dataclass
@@ -79,13 +80,17 @@ def rolling(table, populations, delay_days, first, last, every_weeks):
         yield Deadline(table[: week + 1], [], populations, delay_days, outcomes, np.array(plain), outcomes * np.nan)
 
 
+def weekly(totals):
+    """The new counts of the weeks to Saturday, from daily totals."""
+    return totals[pd.to_datetime(totals.index).day_of_week == 5].diff()[1:]
+
+
 def countries(folder, column, delay_days):
     populations = json.loads((folder / "series" / "populations.json").read_text())
     totals = pd.DataFrame(
         {name: pd.read_csv(folder / "series" / f"{name}.csv", index_col="date")[column] for name in populations}
     )
-    weekly = totals[pd.to_datetime(totals.index).day_of_week == 5].diff()[1:]
-    return list(rolling(weekly, populations, delay_days, "2020-07-04", "2021-12-18", 2))
+    return list(rolling(weekly(totals), populations, delay_days, "2020-07-04", "2021-12-18", 2))
 
 
 def german_states(folder):
@@ -94,6 +99,37 @@ def german_states(folder):
     rows["date"] = [str(dt.date.fromisoformat(f"{week}-7")) for week in rows.Datum]
     table = rows.pivot(index="date", columns="Region_Name", values="Todesfaelle")
     return list(rolling(table, dict.fromkeys(table.columns, 5.2e6), 20, "2022-01-01", "2025-06-30", 3))
+
+
+def nation(totals, population, delay_days, last):
+    table = weekly(totals.to_frame("counts")).dropna()
+    return list(rolling(table, {"counts": population}, delay_days, "2022-04-30", last, 1))
+
+
+def nations(folder):
+    italy = pd.read_csv(folder / "published" / "italy.csv", index_col="data").rename(index=lambda stamp: stamp[:10])
+    chile = pd.read_csv(folder / "published" / "chile.csv", index_col=0).T
+    tasks = [
+        nation(italy.totale_casi, 59e6, 0, "2024-11-30"),
+        nation(italy.ingressi_terapia_intensiva.cumsum(), 59e6, 10, "2024-11-30"),
+        nation(italy.deceduti, 59e6, 20, "2024-11-30"),
+        nation(chile["Casos totales"], 19.6e6, 0, "2023-07-29"),
+        nation(chile["Fallecidos confirmados totales"], 19.6e6, 20, "2023-07-29"),
+    ]
+    return dict(zip(NATIONS, tasks, strict=True))
+
+
+def held_out(folder):
+    """These played no part in choosing the method or its constants. Keep it so."""
+    germany = pd.read_csv(folder / "published" / "germany_daily.csv", index_col="Berichtsdatum")
+    deaths = pd.read_csv(folder / "published" / "jhu_deaths.csv", index_col="Province/State").iloc[:, 3:].T
+    provinces = deaths[["Alberta", "British Columbia", "Manitoba", "Ontario", "Quebec", "Saskatchewan"]]
+    provinces = weekly(provinces.set_axis(pd.to_datetime(deaths.index, format="%m/%d/%y").strftime("%Y-%m-%d")))
+    canada = rolling(provinces, dict.fromkeys(provinces.columns, 6e6), 20, "2020-07-04", "2022-12-31", 2)
+    return {
+        "Germany's cases 2022-25": nation(germany.Faelle_gesamt, 84e6, 0, "2025-12-27"),
+        "Canadian deaths 2020-22": list(canada),
+    }
 
 
 def seasons(folder):
@@ -107,4 +143,4 @@ def seasons(folder):
         "deaths 2020-21": countries(folder, "deaths", 20),
         "cases 2020-21": countries(folder, "confirmed", 0),
         "German deaths 2022-25": german_states(folder),
-    }
+    } | nations(folder)

@@ -15,7 +15,7 @@ import orjson
 from scipy.optimize import brentq, minimize
 from threadpoolctl import threadpool_limits
 
-from benchmarks.seasons import seasons
+from benchmarks.seasons import NATIONS, seasons
 from fracepi import ForecastRequest, RegionalForecastRequest
 from fracepi.errors import TooLittleDataError
 from fracepi.progress import unreported
@@ -27,12 +27,12 @@ from fracepi.work.forecast.types import LEVELS
 
 _FLU = {"flu 2022-23": 1, "flu 2023-24": 1, "flu 2024-25": 1}
 _REGIONS = _FLU | {"COVID 2024-25": 2.2, "COVID 2025-26": 0.8, "German deaths 2022-25": 0.5}
-WEIGHTS = {"one_place": _REGIONS | {"deaths 2020-21": 1, "cases 2020-21": 2}, "many_places": _REGIONS}
-"""Of each season's relative WIS. The two diseases' admissions weigh the same. Cases are the only counts here with new
-variants, whose waves no earlier year foretells."""
-_SHARED = ["above_the_year", "below_the_year", "below_the_half_year", "year_end", "growth_if_seasons_repeat"]
-_OF_ONE = ["change_before_if_noisy", "older_changes_if_noisy", "rise", "season"]
-_OF_MANY = ["change_if_noisy", "sudden_drop", "noise", "above_the_other_places"]
+_COUNTRIES = {"deaths 2020-21": 1, "cases 2020-21": 1} | dict.fromkeys(NATIONS, 0.4)
+WEIGHTS = {"one_place": _REGIONS | _COUNTRIES, "many_places": _REGIONS}
+"""Of each season's relative WIS. The admissions for influenza and for COVID-19 weigh the same."""
+_SHARED = ["change_if_noisy", "growth_if_seasons_repeat", "above_the_year", "below_the_year"]
+_OF_ONE = ["change", "change_before_if_noisy", "older_changes_if_noisy", "year_end_if_years_are_alike"]
+_OF_MANY = ["sudden_drop", "noise", "above_the_other_places", "below_the_half_year", "year_end"]
 _POOLED = ["pooled_change_if_noisy", "pooled_change_before_if_noisy", "older_pooled_changes"]
 PREDICTORS = {"one_place": _SHARED + _OF_ONE, "many_places": _SHARED + _OF_MANY + _POOLED}
 """Those whose coefficients are fitted here. The others start from 0."""
@@ -178,11 +178,10 @@ def prepared(folder):
 
 
 def tune(tables):
-    sizes = {}
-    for table, by_name in tables.items():
-        for name in PREDICTORS[table]:
-            shares = np.concatenate([each.predictors[name] / each.roots for each in by_name.values()])
-            sizes[name] = round(float(np.sqrt(np.mean(shares**2))), 5)
+    sizes, regions = {}, tables["many_places"].values()
+    for name in next(iter(regions)).predictors:
+        shares = np.concatenate([each.predictors[name] / each.roots for each in regions])
+        sizes[name] = round(float(np.sqrt(np.mean(shares**2))), 5)
     fitted = {table: fit_constants(table, by_name, sizes) for table, by_name in tables.items()}
     return constants.Tuning(**fitted, sizes=sizes)
 

@@ -16,6 +16,7 @@ from fracepi.data.versions import shortened_versions, whole_versions
 from fracepi.presentation.tabular import as_csv
 from fracepi.schema.base import to_json
 from fracepi.work.forecast.types import LEVELS
+from fracepi.work.regional_forecast.report import findings
 from tests.cases import (
     REGIONS,
     as_first_published,
@@ -86,6 +87,13 @@ def test_a_place_that_misses_its_last_week_follows_the_others():
             quantiles(whole.places[name])[0, MEDIAN], rel=0.2
         )
     assert np.ptp(quantiles(blind.places["North"])[0]) > np.ptp(quantiles(whole.places["North"])[0])
+
+
+def test_the_headline_does_not_add_a_total_to_its_parts():
+    data = FINAL | {"columns": FINAL["columns"] | {"All": np.sum(list(FINAL["columns"].values()), axis=0).tolist()}}
+    result = forecast_regions(regional_request(data, populations=REGIONS | {"All": sum(REGIONS.values())}))
+    total = sum(quantiles(result.places[name])[0, MEDIAN] for name in REGIONS)
+    assert f"the medians of 4 places add up to {total:,.0f} in" in next(findings(result))
 
 
 def test_what_if_scales_every_place():

@@ -58,13 +58,20 @@ class Predictors:
         self._seasons = gaussian_filter1d(self._pooled, 1.5, mode="nearest")
         bumps = self._pooled - gaussian_filter1d(self._pooled, 3, mode="nearest")
         self._year_ends = bumps * _near_the_year_end(last, len(bumps))
+        over_the_year = np.log(self.roots / _earlier(self.roots, 52))
+        self._likeness = 1 / (1 + (_trailing_mean(over_the_year, 26) / 0.2) ** 2)
+        """1 where the last half year's counts were at the level of a year before, and a half at twice or half that."""
         self._for_any_horizon = self._of_the_recent_weeks()
 
     def at(self, horizon: int) -> dict[str, Floats]:
         """Each is [place, week]."""
+        # A new variant once struck at a year's end, and is not to be expected at each.
+        most = 0.03 * np.sqrt(horizon)
+        year_end = most * np.tanh(_in_earlier_years(self._year_ends, horizon) * self._trust / most) * self.roots
         return self._for_any_horizon | {
             "season": _in_earlier_years(self._seasons, horizon) * self.roots,
-            "year_end": _in_earlier_years(self._year_ends, horizon) * self._trust * self.roots,
+            "year_end": year_end,
+            "year_end_if_years_are_alike": year_end * self._likeness,
         }
 
     def _of_the_recent_weeks(self) -> dict[str, Floats]:
@@ -75,6 +82,7 @@ class Predictors:
         # The growth is that of the last three weeks, so it is set beside the change from two weeks before.
         regularity = _running_correlation(self.growth, _earlier(_in_earlier_years(self._seasons, 1), 2))
         return {
+            "change": own[0],
             "change_if_noisy": own[0] * doubt,
             "change_before_if_noisy": own[1] * doubt,
             "older_changes_if_noisy": (own[2] + own[3] / 2) * doubt,
@@ -83,7 +91,6 @@ class Predictors:
             "pooled_change_if_noisy": pooled[0] * doubt,
             "pooled_change_before_if_noisy": pooled[1] * doubt,
             "older_pooled_changes": pooled[2] + pooled[3] / 2,
-            "rise": np.maximum(self.growth, 0) * roots,
             "growth_if_seasons_repeat": self.growth * np.maximum(regularity, 0) * roots,
             "above_the_other_places": (share - _trailing_mean(share, 8)) * roots,
             "above_the_year": np.maximum(excess, 0),

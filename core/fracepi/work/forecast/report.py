@@ -104,7 +104,7 @@ def _r_chart(weeks: list[tuple[PastWeek, ReproductionNumber]]) -> Picture:
             joined = max(shown - 1, 0)
             plot.axes.plot(dates[joined:], medians[joined:], ":", color=BLUE, linewidth=2, label="Extrapolated")
         plot.band(dates, [r.lower for _, r in weeks], [r.upper for _, r in weeks], "95%", 0.15)
-    return Picture("The effective reproduction number. Above 1, the epidemic grows.", plot)
+    return Picture("The effective reproduction number, R", plot)
 
 
 def method_table(method: ForecastMethod) -> Table:

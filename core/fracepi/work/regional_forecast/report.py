@@ -22,13 +22,20 @@ def _largest_first(result: RegionalForecast) -> list[tuple[str, PlaceForecast, l
     return sorted(forecast, key=lambda each: -quantile(each[2][0], 0.5))
 
 
+def _parts_of_the_whole(result: RegionalForecast) -> list[tuple[str, PlaceForecast, list[Week]]]:
+    """Without a place that is the total of the others, as a nation is beside its states."""
+    places = _largest_first(result)
+    largest, *others = (sum(week.model for week in place.history[-3:]) for _, place, _ in places)
+    return places[1:] if len(others) > 2 and abs(largest - sum(others)) < 0.05 * largest else places
+
+
 def _summed_medians(result: RegionalForecast) -> list[float]:
-    by_place = [[quantile(week, 0.5) for week in weeks] for _, _, weeks in _largest_first(result)]
+    by_place = [[quantile(week, 0.5) for week in weeks] for _, _, weeks in _parts_of_the_whole(result)]
     return list(np.sum(by_place, axis=0))
 
 
 def findings(result: RegionalForecast) -> Iterator[str]:
-    places, totals = _largest_first(result), _summed_medians(result)
+    places, totals = _parts_of_the_whole(result), _summed_medians(result)
     if missing := [name for name, place in result.places.items() if not place.weeks]:
         yield f"There is no forecast for {len(missing)} of the {len(result.places)} places: {listed(missing, 12)}."
     sums = [f"{number(total)} in the week to {week.end_date}" for total, week in zip(totals, places[0][2], strict=True)]
@@ -44,31 +51,31 @@ def findings(result: RegionalForecast) -> Iterator[str]:
 
 
 def parts(result: RegionalForecast) -> Iterator[Part]:
-    places = _largest_first(result)
+    places, summed = _largest_first(result), [place for _, place, _ in _parts_of_the_whole(result)]
     weeks = places[0][2]
     with plotting("New counts a week", clock=Clock(result.reference_date)) as plot:
-        shared = min(len(place.history) for _, place, _ in places)
-        histories = [place.history[-shared:] for _, place, _ in places]
-        past = np.sum([[w.model if w.observed is None else w.observed for w in each] for each in histories], axis=0)
-        plot.points(plot.dates([week.end_date for week in histories[0]]), past, "Reported, or fitted where missing")
+        shared = min(len(place.history) for place in summed)
+        histories = [place.history[-shared:] for place in summed]
+        totals = np.sum([[w.model if w.observed is None else w.observed for w in each] for each in histories], axis=0)
+        plot.points(plot.dates([week.end_date for week in histories[0]]), totals, "Reported, or fitted where missing")
         coming = plot.dates([week.end_date for week in weeks])
         plot.axes.plot(coming, _summed_medians(result), "o-", color=BLUE, linewidth=2, label="Sum of the medians")
         plot.axes.set_ylim(bottom=0)
     yield Picture("All places together", plot)
     for rank, (name, place, coming) in enumerate(places[:_MOST_CHARTS], 1):
-        caption = name if len(places) <= _MOST_CHARTS else f"{name}, number {rank} of {len(places)} by its counts"
+        caption = name if len(places) <= _MOST_CHARTS else f"{name} (number {rank} of {len(places)} by its counts)"
         yield fan_chart(caption, place.history, coming, place.what_if.weeks if place.what_if else None)
 
-    rows = []
+    rows, ends = [], sorted({0, len(weeks) - 1})
     for name, place in result.places.items():
         shown = last_shown_r(place.history)
-        past_cells = [
-            number(place.history[-1].observed) if place.history else "",
-            r_in_words(shown[1]) if shown else "",
-        ]
-        cells = [f"{counts(week, 0.5)} ({counts(week, 0.025, 0.975)})" for week in place.weeks or []]
-        codes = ", ".join(dict.fromkeys(warning.code for warning in place.warnings))
-        rows.append([name, *past_cells, *(cells or [""] * len(weeks)), codes])
-    header = ["Place", "Last week", "R", *(f"Week to {week.end_date}" for week in weeks), "Warnings"]
+        past = [number(place.history[-1].observed) if place.history else "", r_in_words(shown[1]) if shown else ""]
+        cells = [_with_interval(place.weeks[end]) if place.weeks else "" for end in ends]
+        rows.append([name, *past, *cells, ", ".join(dict.fromkeys(warning.code for warning in place.warnings))])
+    header = ["Place", "Last week", "R", *(f"Week to {weeks[end].end_date}" for end in ends), "Warnings"]
     yield Table("Medians, with their 95% intervals", header, rows)
     yield method_table(result.method)
+
+
+def _with_interval(week: Week) -> str:
+    return f"{counts(week, 0.5)} ({counts(week, 0.025, 0.975)})"
