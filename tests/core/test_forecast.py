@@ -259,11 +259,16 @@ def test_counts_since_the_last_report_equal_their_running_total():
     assert not codes(since_last)
 
 
+def test_a_missing_report_is_not_silently_taken_for_a_long_period():
+    result = forecast(weekly_request([700] * 12 + [None, 700], target=NEW | {"period_days": "since_last"}))
+    assert f"{date(91)} (14 days)" in message(result, "long_period")
+
+
 def test_rates_are_named_and_forecast_in_their_own_unit():
     rates = np.random.default_rng(0).normal(6, 0.1, 16)
-    percent, shares = (forecast(weekly_request((rates / unit).tolist())) for unit in (1, 100))
+    percent, shares = (forecast(weekly_request((rates / unit).tolist(), population=3e8)) for unit in (1, 1e6))
     assert codes(percent) == codes(shares) == {"not_counts"}
-    assert quantiles(percent) == pytest.approx(100 * quantiles(shares), rel=1e-3)
+    assert quantiles(percent) == pytest.approx(1e6 * quantiles(shares), rel=1e-3)
     assert 4 < quantiles(percent)[0, 1] < 6 < quantiles(percent)[0, -2] < 8.5
     weighted = forecast(weekly_request([51, 53, 47, 49] * 3, target=NEW | {"column": {"x": 1.3}}))
     assert "not_counts" not in codes(weighted)
@@ -292,6 +297,7 @@ def test_the_delay_is_never_a_silent_guess(column, given, delay, warnings):
     # As a job stores it.
     result = forecast(ForecastRequest.model_validate_json(to_json(request, AS_ASKED)))
     assert (result.method.delay_days, codes(result)) == (delay, warnings)
+    assert request.model_dump()["delay_days"] == delay
 
 
 def test_a_horizon_that_lost_is_in_the_headline():

@@ -9,9 +9,8 @@ import pytest
 from hypothesis import given, strategies as st
 from pydantic import ValidationError
 
-from fracepi import FracepiError, backtest, backtest_regions, forecast, forecast_regions, limits
+from fracepi import BacktestRequest, FracepiError, backtest, backtest_regions, forecast, forecast_regions, limits
 from fracepi.data.dataset import Table
-from fracepi.data.inputs import InlineData
 from fracepi.data.versions import shortened_versions, whole_versions
 from fracepi.presentation.tabular import as_csv
 from fracepi.schema.base import to_json
@@ -183,14 +182,53 @@ def test_a_backtest_sees_each_version_as_it_stood_and_no_later_one():
     assert "no earlier versions" in message(revised, "revised_counts")
 
 
-@given(st.lists(st.lists(st.sampled_from([None, 1.0, 2.0]), min_size=1, max_size=6), min_size=2, max_size=6))
-def test_the_versions_that_a_job_keeps_give_back_the_whole_tables(versions):
-    tables = [{"dates": [date(day) for day in range(len(each))], "columns": {"x": each}} for each in versions]
+@given(st.lists(st.dictionaries(st.integers(0, 7), st.sampled_from([1.0, 2.0]), min_size=1), min_size=2, max_size=6))
+def test_the_versions_that_a_job_keeps_give_back_the_tables_exactly(versions):
+    versions = [{0: 1.0} | dict(sorted(each.items())) for each in versions]
+    tables = [{"dates": list(map(date, each)), "columns": {"North": list(each.values())}} for each in versions]
     stored = [(number, Table(**each, warnings=[], reading=None)) for number, each in enumerate(tables[:-1], 1)]
-    data = InlineData(**tables[-1])
-    restored = whole_versions(data, shortened_versions(data, stored[::-1], None))
-    standing = [each for at, each in enumerate(versions) if all(len(each) < len(later) for later in versions[at + 1 :])]
-    assert [each.columns["x"] for each in restored] == standing
+    request = BacktestRequest(**north(tables[-1]))
+    request.earlier_versions = shortened_versions(request.data, stored[::-1], None)
+    restored, _ = whole_versions(request, request.data)
+    standing = {
+        max(days): table for days, table in zip(versions, tables, strict=True) if max(days) <= max(versions[-1])
+    }
+    assert [each.model_dump(mode="json", include={"dates", "columns"}) for each in restored] == [
+        standing[end] for end in sorted(standing)
+    ]
+
+
+def test_history_that_was_added_later_stays_out_of_a_backtest():
+    then = {"dates": FINAL["dates"][90:100], "columns": {"North": FINAL["columns"]["North"][90:100]}}
+    del then["dates"][7], then["columns"]["North"][7]
+    day = FINAL["dates"][99]
+    (origin,) = backtest(north(FINAL, earlier_versions=[then], first_origin=day, last_origin=day)).origins
+    weekly = {"column": "North", "kind": "new", "period_days": 7}
+    assert (quantiles(origin) == quantiles(forecast(north(then, target=weekly)))).all()
+
+
+def test_a_table_that_was_replaced_is_no_version():
+    origins = {"first_origin": FINAL["dates"][104]}
+    others = [as_first_published(FINAL, 109, [10] * 109), {"dates": FINAL["dates"][:1], "columns": {"x": [1]}}]
+    result = backtest(north(FINAL, earlier_versions=others, **origins))
+    assert result.overall == backtest(north(FINAL, **origins)).overall
+    assert "1, 2" in message(result, "versions_unused")
+
+
+def test_neither_order_nor_blank_rows_nor_the_unit_hide_the_revisions():
+    def revision(versions, unit=1):
+        tables = [
+            each | {"columns": {"North": [x and x / unit for x in each["columns"]["North"]]}} for each in versions
+        ]
+        last = forecast(north(tables[-1] | {"to": FINAL["dates"][103]}, earlier_versions=tables[:-1])).history[-1]
+        return last.revised / last.observed
+
+    plain = [as_first_published(FINAL, weeks) for weeks in range(97, 105)]
+    padded = [
+        {"dates": FINAL["dates"], "columns": {"North": (x["columns"]["North"] + [None] * 20)[:110]}} for x in plain
+    ]
+    assert revision(plain) == revision(padded) == revision([*plain[-2::-1], plain[-1]]) > 1.15
+    assert revision(plain, 3e7) == pytest.approx(revision(plain), rel=0.01)
 
 
 def test_the_csv_for_a_hub():
@@ -214,6 +252,8 @@ def test_a_hubs_weeks_end_on_saturday():
     )
     with pytest.raises(ValidationError, match="own code"):
         forecast(daily | {"location": None})
+    with pytest.raises(FracepiError, match="whole counts"):
+        forecast(north(FINAL | {"columns": {"North": [0.8] * 110}}, hub="covid", location="06"))
     sundays = FINAL | {"dates": [date(1, each) for each in FINAL["dates"]]}
     with pytest.raises(FracepiError, match=r"/hub: .* Sunday"):
         forecast_regions(regional_request(sundays, hub="flusight"))

@@ -50,6 +50,15 @@ def about(
     days = np.diff([date.toordinal() for date in dates])
     if periods is None:
         yield from _about_the_spacing(name, dates, days, is_upload=kind is None)
+    elif (is_long := periods[present] > 1.5 * np.quantile(periods[present], 0.85, method="lower")).any():
+        where = listed(
+            f"{date} ({span:g} days)" for date, span in compress(zip(dates, periods[present], strict=True), is_long)
+        )
+        yield ResultWarning(
+            code="long_period",
+            message=f"Counts of {name} were taken to cover an unusually long time: {where}. If the report before one "
+            "is only missing, give period_days as a number.",
+        )
     _, falls = _rises_and_falls(values)
     if kind == "cumulative" and not looks_cumulative(values) and falls >= 2:
         first = dates[int(np.argmax(np.diff(values) < 0)) + 1]

@@ -73,12 +73,12 @@ def column_counts(
     since, missing = None, np.isnan(values)
     if observation.kind != "new" and period is not None:
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
+    column = " and ".join(observation.weights)
     if period == SINCE_LAST:
         since = t - _days_since_the_last_count(data, all_values)[rows]
         missing |= np.isnan(since)
     elif observation.kind == "new":
-        since = t - (period or _spacing(t, t[~missing], path))
-    column = " and ".join(observation.weights)
+        since = t - (period or _spacing(column, t, t[~missing], path))
     counts = Counts(series, observation.kind, column, dates, t, since, values).without(missing)
     periods = counts.t - counts.starts if period == SINCE_LAST else None
     oddities = anomalies.about(counts.column, counts.dates, counts.values, observation.kind, periods)
@@ -120,7 +120,7 @@ def _days_since_the_last_count(data: InlineData, values: Floats) -> Floats:
     return np.asarray(days - counted[np.searchsorted(counted[1:], days)])
 
 
-def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str | int, ...]) -> float:
+def _spacing(column: str, all_rows: Floats, with_counts: Floats, path: tuple[str | int, ...]) -> float:
     spacings = np.unique(np.diff(all_rows))
     if len(spacings) != 1:
         cause = "The dates are not evenly spaced" if len(spacings) else "One date has no spacing"
@@ -129,6 +129,6 @@ def _spacing(all_rows: Floats, with_counts: Floats, path: tuple[str | int, ...])
     if len(with_counts) > 2 and (closest := np.diff(with_counts).min()) > spacings[0]:
         raise FieldError(
             [*path, "period_days"],
-            f"The dates are {spacings[0]:g} apart, but this column's counts at least {closest:g}. {_PERIOD_CURE}",
+            f"The dates are {spacings[0]:g} apart, but the counts of {column} at least {closest:g}. {_PERIOD_CURE}",
         )
     return float(spacings[0])

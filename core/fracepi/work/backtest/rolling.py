@@ -16,7 +16,6 @@ from fracepi.schema.base import ResultWarning
 from fracepi.schema.mistakes import InvalidRequestError
 from fracepi.work.backtest import scoring
 from fracepi.work.backtest.types import Origin, Origins
-from fracepi.work.forecast.delay import delay_of
 from fracepi.work.forecast.places import forecast_places, task_at
 from fracepi.work.forecast.recent import reports_of
 from fracepi.work.forecast.types import ForecastMethod, Place
@@ -59,7 +58,7 @@ def origin_dates(request: Origins) -> list[dt.date]:
 def tracks_of(request: Origins, progress: Progress) -> tuple[list[Track], ForecastMethod, list[ResultWarning]]:
     """A track for each place, and the method at the last origin."""
     dates, data, places, horizon = origin_dates(request), inline(request.data), request.places, request.horizon_weeks
-    versions = whole_versions(data, request.earlier_versions or [])
+    versions, about_versions = whole_versions(request, data)
     ends = [version.dates[-1] for version in versions]
     final = [_as_reported(data, place) for place in places]
     tracks, skipped, revised, method = [Track() for _ in places], {}, [], None
@@ -67,20 +66,22 @@ def tracks_of(request: Origins, progress: Progress) -> tuple[list[Track], Foreca
         published = versions[: bisect.bisect_left(ends, date) + 1]
         version = published[-1]
         try:
-            known = _as_it_stood(data, version, date)
+            known = (
+                data.model_copy(update={"last": date}) if version is versions[-1] else _as_it_stood(data, version, date)
+            )
             task = task_at(request, known, published)
+            known_then = final if version is versions[-1] else [_as_reported(known, place) for place in places]
             forecasts, method = forecast_places(task, report)
         except (TooLittleDataError, InvalidRequestError, FitFailedError) as error:
             skipped[date] = error
             continue
         as_published, day = (version.dates[-1] - date).days < 7, task.last.toordinal()
         revised += [] if as_published else [date]
-        for place, made, track, reports in zip(places, forecasts, tracks, final, strict=True):
+        for made, track, reports, then in zip(forecasts, tracks, final, known_then, strict=True):
             if made.weeks is None:
                 continue
             truths = reports.as_reported(day + 7 * horizon, horizon)
-            then = reports.until(day) if version is versions[-1] else _as_reported(known, place)
-            past = then.as_reported(day, max((day - int(then.starts[0])) // 7, 1))
+            past = then.until(day).as_reported(day, max((day - int(then.starts[0])) // 7, 1))
             plain = scoring.baseline(past, horizon, np.random.default_rng([request.seed, day]))
             track.outcomes += [
                 scoring.Outcome(week.horizon, week.quantiles, baseline, truth)
@@ -102,7 +103,7 @@ def tracks_of(request: Origins, progress: Progress) -> tuple[list[Track], Foreca
     if method is None or not any(track.outcomes for track in tracks):
         cause = f" The last refusal: {list(skipped.values())[-1]}" if skipped else ""
         raise TooLittleDataError(f"No forecast could be both made and scored. Give more data, or other origins.{cause}")
-    warnings = delay_of(request)[1]
+    warnings = request.delay[1] + about_versions
     if skipped:
         message = f"No forecast could be made from {listed(skipped)}. For the first: {next(iter(skipped.values()))}"
         warnings.append(ResultWarning(code="origins_skipped", message=message))
@@ -117,7 +118,10 @@ def _as_reported(data: InlineData, place: Place) -> Reports:
 
 
 def _as_it_stood(data: InlineData, version: EarlierVersion, origin: dt.date) -> InlineData:
-    known = data.model_copy(update={"dates": version.dates, "columns": version.columns, "last": origin})
+    # A row that was put in later is a blank, and does not make the dates uneven.
+    blank = sorted({date for date in data.dates if version.dates[0] < date < version.dates[-1]} - set(version.dates))
+    columns = {name: values + [None] * len(blank) for name, values in version.columns.items()}
+    known = data.model_copy(update={"dates": version.dates + blank, "columns": columns, "last": origin})
     if not known.rows():
         raise TooLittleDataError(f"The version that ends on {version.dates[-1]} has no counts up to {origin}.")
     return known

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from fracepi.data.text import fold
 from fracepi.schema.base import ResultWarning
-from fracepi.work.forecast.types import Settings
 
 
 class _Outcome(NamedTuple):
@@ -19,21 +18,21 @@ _ADMISSIONS = _Outcome("hospital admissions", 5, "hosp|ospedal|admission|admit|i
 _CASES = _Outcome("cases", 0, "case|caso|confirm|positiv|infec|onset|f(ä|ae)lle|(?<![a-z])(casi?|ili)(?![a-z])")
 
 
-def delay_of(settings: Settings) -> tuple[float, list[ResultWarning]]:
+def delay_of(labels: list[str], given: float | None) -> tuple[float, list[ResultWarning]]:
     """In days. Deaths are looked for first, since a name such as `confirmed_deaths` also has a word for cases."""
     named = (
         (label, outcome)
-        for label in settings.labels
+        for label in labels
         for outcome in (_DEATHS, _ADMISSIONS, _CASES)
         if re.search(outcome.words, fold(label))
     )
     label, outcome = next(named, (None, _DEATHS))
     reading = f"“{label}” reads as {outcome.name}"
-    if "delay_days" in settings.model_fields_set:
-        if outcome is not _CASES or settings.delay_days < 15:
-            return settings.delay_days, []
-        message = f"{reading}, but a delay of {settings.delay_days:g} days suits deaths. For cases, give delay_days 0."
-        return settings.delay_days, [ResultWarning(code="delay_doubtful", message=message)]
+    if given is not None:
+        if outcome is not _CASES or given < 15:
+            return given, []
+        message = f"{reading}, but a delay of {given:g} days suits deaths. For cases, give delay_days 0."
+        return given, [ResultWarning(code="delay_doubtful", message=message)]
     if label and outcome is _DEATHS:
         return outcome.delay_days, []
     reason = reading if label else "Nothing says what is counted"

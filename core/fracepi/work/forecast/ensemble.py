@@ -21,6 +21,7 @@ from fracepi.work.forecast.types import ForecastMethod, Settings
 
 _DELAY_SHARES = (0.75, 1.3)
 """The delay is never known well, so for one place two fits are averaged. Among many, the fit weighs too little."""
+_LARGEST_POPULATION = 1e15
 _EPIDEMIC_WEIGHT_WITH_LEADING = 0.85
 """The autoregression does not see the leading counts."""
 
@@ -48,10 +49,10 @@ def members(
     """`versions` end with the one that `recents` were made from."""
     versions, unused_days = weekly_versions(versions), (versions[-1].dates[-1] - recents[0].last).days
     # Counts that have been out for some weeks have had their revisions.
-    versions = versions if unused_days < 7 * REVISED_WEEKS else versions[-1:]
+    versions = versions if 0 <= unused_days < 7 * REVISED_WEEKS else versions[-1:]
     revisions = np.ones((len(recents), FITTED_WEEKS))
     if len(versions) > 1:
-        uses = [recent.target_use for recent in recents]
+        uses = [(recent.target_use, recent.scale) for recent in recents]
         revisions[:, -REVISED_WEEKS:] = revision_factors(versions, uses, unused_days)
     delays = [delay_days * share for share in (_DELAY_SHARES if len(recents) == 1 else [1])]
     histories = []
@@ -60,8 +61,9 @@ def members(
         target = recent.target.times(factors * recent.scale)
         histories.append(np.r_[recent.older_weeks() * recent.scale, target.totals])
         leading = recent.leading and recent.leading.times(recent.scale)
+        population = min(recent.place.population * recent.scale, _LARGEST_POPULATION)
         try:
-            fits.append(fit_seir(target, leading, recent.place.population * recent.scale, settings, delays, change))
+            fits.append(fit_seir(target, leading, population, settings, delays, change))
         except FitFailedError as error:
             fits.append(error)
     counts = np.array(histories)

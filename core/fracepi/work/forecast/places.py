@@ -15,7 +15,6 @@ from fracepi.progress import Progress
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.mistakes import InvalidRequestError
 from fracepi.work.forecast import ensemble
-from fracepi.work.forecast.delay import delay_of
 from fracepi.work.forecast.inference import FITTED_WEEKS
 from fracepi.work.forecast.recent import Recent
 from fracepi.work.forecast.seir_fit import SeirFit
@@ -61,15 +60,19 @@ def task_of(request: Outlook) -> Task:
     if request.hub and (last := _last_saturday(data, end)) < end:
         message = f"A hub's weeks end on Saturday, so the counts after {last} were not used."
         warnings.append(ResultWarning(code="cut_to_saturday", message=message))
-    recents, (delay_days, about_the_delay) = _recents(request, data, last), delay_of(request)
-    versions = whole_versions(data, request.earlier_versions or [])
-    return Task(request, last, recents, versions, delay_days, _change(request, last), warnings + about_the_delay)
+    recents, (delay_days, about_the_delay) = _recents(request, data, last), request.delay
+    if request.hub and (rates := [each for each in recents if isinstance(each, Recent) and each.holds_rates]):
+        message = f"A hub takes whole counts, but most values of {rates[0].place.target.column} are fractions."
+        raise InvalidRequestError.at(["hub"], f"{message} Give the counts themselves, or leave hub out.")
+    versions, about_versions = whole_versions(request, data)
+    warnings += about_the_delay + about_versions
+    return Task(request, last, recents, versions, delay_days, _change(request, last), warnings)
 
 
 def task_at(settings: Settings, data: InlineData, versions: Sequence[CountTable]) -> Task:
     """For a backtest, with the data as they stood."""
     last = _last_date(data)
-    return Task(settings, last, _recents(settings, data, last), versions, delay_of(settings)[0], None, [])
+    return Task(settings, last, _recents(settings, data, last), versions, settings.delay[0], None, [])
 
 
 def _last_date(data: InlineData) -> dt.date:

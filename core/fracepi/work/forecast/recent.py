@@ -27,7 +27,8 @@ def reports_of(data: InlineData, use: CountColumn, place: Place) -> tuple[Report
         # Day 1 of the calendar as day 0 makes each time one less than its date's ordinal.
         counts = column_counts(data, use, place.key or f"the {field}", dt.date.min, 0, () if place.key else (field,))
     except FieldError as error:
-        raise InvalidRequestError.at(error.path, str(error)) from None
+        shared = " It holds for every place, so leave out any that reports at another rhythm." * bool(place.key)
+        raise InvalidRequestError.at(error.path, f"{error}{shared}") from None
     counts = counts.increments or counts
     ends, starts = (np.round(t).astype(np.int64) + 1 for t in (counts.t, counts.starts))
     return Reports(np.minimum(starts, ends - 1), ends, counts.values), list(counts.warnings)
@@ -53,7 +54,8 @@ class Recent:
         if max(np.nansum(weeks.totals) for weeks in (self.target, self.leading) if weeks) > 0.8 * place.population:
             message = "The recent counts add up to most of the population, or more. Check it, and their kind."
             raise InvalidRequestError.at(["populations", place.key] if place.key else ["population"], message)
-        self.scale = self._scale_for_rates()
+        self.holds_rates, level = self._check_for_rates(), float(np.nanmean(self.target.totals))
+        self.scale = max(_LEVEL_FOR_RATES / max(level, 1e-9), 1.0) if self.holds_rates and level > 0 else 1.0
         """The models work on the target times this."""
         if known < _AMPLE_WEEKS:
             self._warn("little_data", f"Only {known} weeks of counts are known, so much of the forecast is its prior.")
@@ -105,21 +107,21 @@ class Recent:
             )
         return reports, weeks
 
-    def _scale_for_rates(self) -> float:
-        """1 for counts. The columns are judged as they were given, since weights and spreading make fractions."""
-        rows, level = self._window(FITTED_WEEKS).rows(), float(np.nanmean(self.target.totals))
+    def _check_for_rates(self) -> bool:
+        """The columns are judged as they were given, since weights and spreading make fractions."""
+        rows = self._window(FITTED_WEEKS).rows()
         for name in self.place.target.weights:
             values = self.place.target.model_copy(update={"column": {name: 1}}).values(self._data, 0, ())[rows]
             values = values[values > 0]
-            if level > 0 and len(values) and np.mean(np.abs(values - values.round()) > 1e-9 * values) > 0.5:
+            if len(values) and np.mean(np.abs(values - values.round()) > 1e-9 * values) > 0.5:
                 self._warn(
                     "not_counts",
                     f"Most values of {name} are not whole numbers, so they may be rates, shares or averages. The "
                     "forecast is in their unit, with intervals that assume some hundreds of counts a week or more. "
                     "Give the counts themselves if you have them.",
                 )
-                return max(_LEVEL_FOR_RATES / max(level, 1e-9), 1.0)
-        return 1.0
+                return True
+        return False
 
 
 def _known(weeks: Weeks, latest: int = FITTED_WEEKS) -> int:

@@ -25,16 +25,21 @@ def weekly_versions(versions: Sequence[CountTable]) -> list[CountTable]:
     return chosen[::-1]
 
 
-def revision_factors(versions: Sequence[CountTable], uses: Sequence[CountColumn], unused_days: int) -> Floats:
+def revision_factors(
+    versions: Sequence[CountTable], uses: Sequence[tuple[CountColumn, float]], unused_days: int
+) -> Floats:
     """[place, week] for the last weeks, oldest first. They end `unused_days` before the last version does.
 
-    Each version's last weeks are compared with the same weeks two versions later. A place's factor is a robust mean of
+    `uses` has each place's column, and the scale that makes counts of its values. Each version's last weeks are
+    compared with the same weeks two versions later. A place's factor is a robust mean of
     those ratios, drawn towards that of all places.
     """
     days = [np.array([date.toordinal() for date in version.dates]) for version in versions]
     then, later = np.empty((2, len(uses), REVISED_WEEKS + 1, len(versions) - 1))
-    for place, use in enumerate(uses):
-        reports = [_reports(ends, use.values(each, 0, ()), use) for ends, each in zip(days, versions, strict=True)]
+    for place, (use, scale) in enumerate(uses):
+        reports = [
+            _reports(ends, scale * use.values(each, 0, ()), use) for ends, each in zip(days, versions, strict=True)
+        ]
         for index, first_published in enumerate(reports[:-1]):
             last = int(days[index][-1]) - unused_days
             then[place, :, index] = mended_weeks(first_published, last, REVISED_WEEKS + 1).totals

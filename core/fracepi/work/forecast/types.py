@@ -10,6 +10,7 @@ from fracepi.data.inputs import ColumnUse, CountsRequest, Data, DataSource, Inli
 from fracepi.data.versions import VersionedRequest
 from fracepi.presentation.tabular import Rows
 from fracepi.schema.base import AS_ASKED, Amount, Array, Day, FieldError, Positive, Request, Result, ResultWarning, Seed
+from fracepi.work.forecast.delay import delay_of
 from fracepi.work.forecast.hubs import HUB_TARGETS, Hub, model_output
 from fracepi.work.result import Highlights, WorkResult
 
@@ -59,7 +60,13 @@ class Settings(VersionedRequest):
     @property
     def labels(self) -> list[str]:
         """Names that may tell what is counted, the most telling first."""
-        return [self.data.source.dataset] if isinstance(self.data, InlineData) and self.data.source else []
+        source = self.data.source if isinstance(self.data, InlineData) else self.data
+        return [source.dataset] if source else []
+
+    @property
+    def delay(self) -> tuple[float, list[ResultWarning]]:
+        """The one to use, in days."""
+        return delay_of(self.labels, self.delay_days if "delay_days" in self.model_fields_set else None)
 
     # With a return type, the spec would lose the fields.
     @model_serializer(mode="wrap")
@@ -67,6 +74,9 @@ class Settings(VersionedRequest):
         fields = dump(self)
         if info.context == AS_ASKED and "delay_days" not in self.model_fields_set:
             fields.pop("delay_days", None)
+        elif "delay_days" in fields:
+            # So a schedule shows the delay that its runs use, and means the same if it is saved as it was shown.
+            fields["delay_days"] = float(self.delay[0])
         return fields
 
 
