@@ -83,7 +83,9 @@ def regression(made: Members, horizon: int, delay_days: float) -> tuple[Floats, 
     """The autoregression's [place, week, level], and the constants that suit these places."""
     constants = tuned().constants(made.predictors.pooled_share).at_delay(delay_days)
     if made.recents[0].leading:
-        constants = constants.model_copy(update={"epidemic_weight": _EPIDEMIC_WEIGHT_WITH_LEADING, "epidemic_width": 1})
+        constants = constants.model_copy(
+            update={"epidemic_weight": _EPIDEMIC_WEIGHT_WITH_LEADING, "epidemic_width": 0.92}
+        )
     prediction = autoregression.predict(made.predictors, horizon, constants, tuned().sizes)
     return autoregression.quantiles(prediction, constants), constants
 
