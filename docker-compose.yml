@@ -21,8 +21,11 @@ services:
     environment:
       <<: *store
       FRACEPI_API_KEYS: ${FRACEPI_API_KEYS:?set it to a name and a key with a colon between}
+      # Inside the container these never change. FRACEPI_PORT in .env moves the published port.
+      FRACEPI_HOST: 0.0.0.0
+      FRACEPI_PORT: "8000"
     ports:
-      - 127.0.0.1:8000:8000
+      - 127.0.0.1:${FRACEPI_PORT:-8000}:8000
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz', timeout=3)"]
       interval: 15s
@@ -63,6 +66,8 @@ services:
       - "yes"
       - --appendfsync
       - always
+      - --maxmemory
+      - ${FRACEPI_STORE_MEMORY_BYTES:-2000000000}
       - --maxmemory-policy
       - noeviction
       - --requirepass

@@ -1,4 +1,4 @@
-"""Submits 500 jobs on loopback while it kills worker processes, whole workers and the store at random.
+"""Submits 10,000 small jobs on loopback while it kills worker processes, whole workers and the store at random.
 
 Every setting is the default. It stops by itself, and exits 1 if a job is lost or recorded twice.
 """
@@ -15,11 +15,11 @@ from pathlib import Path
 
 import httpx
 
-from tests.cases import long_simulation, quick_fit
+from tests.cases import long_simulation, outbreak, quick_fit
 from tests.processes import ENDED, Processes, children, wait_for
 
-JOBS = 500
-SECONDS_BETWEEN_JOBS, SECONDS_BETWEEN_KILLS, SECONDS_TO_DRAIN = 0.2, 3.0, 300
+JOBS, KILLS = 10_000, 110
+SECONDS_BETWEEN_JOBS, SECONDS_TO_DRAIN = 0.01, 600
 
 
 class Chaos:
@@ -27,13 +27,10 @@ class Chaos:
         self._processes, self._random = processes, random.Random(0)
         self._store, self.url = processes.valkey()
         self._workers = [processes.worker(self.url) for _ in range(2)]
-        self._next = time.monotonic() + 2 * SECONDS_BETWEEN_KILLS
         self.kills = collections.Counter()
 
-    def strike_if_due(self):
-        if time.monotonic() < self._next:
-            return
-        victim, index = self._random.choice(["process", "worker", "store"]), self._random.randrange(2)
+    def strike(self):
+        victim, index = self._random.choice(["process", "process", "worker", "store"]), self._random.randrange(2)
         if victim == "store":
             self._store.kill()
             self._store.wait()
@@ -48,7 +45,6 @@ class Chaos:
         else:
             return
         self.kills[victim] += 1
-        self._next = time.monotonic() + self._random.expovariate(1 / SECONDS_BETWEEN_KILLS)
 
 
 def submit(client, number, requests):
@@ -65,12 +61,14 @@ def submit(client, number, requests):
 
 def main():
     with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
-        chaos, requests = Chaos(processes), [("calibrations", quick_fit()), ("simulations", long_simulation(2e6))]
+        chaos, small = Chaos(processes), ("simulations", outbreak(output_step=10))
+        requests = [("calibrations", quick_fit()), ("simulations", long_simulation(2e6)), *[small] * 198]
         _, client = processes.api(chaos.url)
         ids = []
         for number in range(JOBS):
             ids.append(submit(client, number, requests))
-            chaos.strike_if_due()
+            if chaos.kills.total() < KILLS * number // JOBS:
+                chaos.strike()
             time.sleep(SECONDS_BETWEEN_JOBS)
         with contextlib.suppress(AssertionError):
             wait_for(lambda: client.metric("fracepi_jobs_ended_total") >= JOBS or time.sleep(1), SECONDS_TO_DRAIN)
@@ -83,9 +81,9 @@ def main():
         twice = int(client.metric("fracepi_jobs_ended_total")) - len(ended) + logged.total() - len(logged)
         print(f"Killed: {dict(chaos.kills)}. Attempts after a death: {client.metric('fracepi_job_retries_total'):.0f}.")
         print(f"Ended: {dict(collections.Counter(job['status'] for job in ended))}.")
-        print(f"{len(requests)} distinct requests gave {len(results)} distinct results.")
+        print(f"3 distinct requests gave {len(results)} distinct results.")
         print(f"{len(set(ids))} jobs, {JOBS - len(ended)} lost, {twice} recorded twice.")
-        return (len(ended), twice, len(results)) != (JOBS, 0, len(requests))
+        return (len(ended), twice, len(results)) != (JOBS, 0, 3) or chaos.kills.total() < 100
 
 
 if __name__ == "__main__":

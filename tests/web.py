@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 class Site:
     """`pages` maps a path to (status, body, headers), or to a list of those that is used up in turn."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
         self.pages, self.received, self.closing = {}, [], threading.Event()
         site = self
 
@@ -33,6 +33,9 @@ class Site:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self._scheme = "https" if tls else "http"
         self.host = f"127.0.0.1:{self._server.server_port}"
 
     def __enter__(self):
@@ -45,7 +48,7 @@ class Site:
         self._server.server_close()
 
     def url(self, path):
-        return f"http://{self.host}{path}"
+        return f"{self._scheme}://{self.host}{path}"
 
     def requests_to(self, path):
         return [(headers, body) for asked, headers, body in self.received if asked == path]

@@ -87,3 +87,9 @@ class TooLittleDataError(FracepiError):
     """The counts are too few to forecast from, or to score a forecast on."""
 
     code = "too_little_data"
+
+
+class UnreadableRecordError(FracepiError):
+    """A stored record is damaged. That must never keep another from being read or run."""
+
+    code = "unreadable_record"

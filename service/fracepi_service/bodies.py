@@ -1,36 +1,74 @@
 """Reading a request's body, within the limits and strictly as JSON."""
 
-from collections.abc import Callable, Coroutine
+import contextlib
+from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
+import anyio
 import orjson
+from anyio import to_thread
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
 
 from fracepi.schema.base import from_json
-from fracepi_service.problems import ProblemError
+from fracepi_service.problems import ProblemError, client_has_left
+from fracepi_worker.uploads import SMALL_BYTES
+
+_CONTAINERS = frozenset({dict, list})
 
 
-async def read_body(request: Request, limit_name: str) -> bytes:
+async def body_chunks(request: Request, limit_name: str) -> AsyncIterator[bytes]:
     """Refuses a body that is too long as soon as that is known: from its header, or while it streams in."""
-    limit, body = getattr(request.state.context.settings, limit_name), bytearray()
+    settings, size, chunks = request.state.context.settings, 0, request.stream()
+    limit = getattr(settings, limit_name)
     refusal = ProblemError(413, "too_large", f"The limit {limit_name} allows a body of {limit:,} bytes. Send less.")
     if int(request.headers.get("content-length", 0)) > limit:
         raise refusal
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > limit:
+    while True:
+        try:
+            with anyio.fail_after(settings.max_stall_seconds):
+                chunk = await anext(chunks, None)
+        except TimeoutError:
+            detail = f"The limit max_stall_seconds allows a pause of {settings.max_stall_seconds:g} s. Send it again."
+            raise ProblemError(408, "request_timeout", detail, headers={"Connection": "close"}) from None
+        if chunk is None:
+            return
+        if (size := size + len(chunk)) > limit:
             raise refusal
-    return bytes(body)
+        yield chunk
+
+
+@contextlib.asynccontextmanager
+async def uploaded_file(request: Request) -> AsyncIterator[bytes]:
+    """A large one is taken in only when it is its turn, which lasts for the block. Until then it waits unread."""
+    chunks, body = body_chunks(request, "max_file_bytes"), []
+    async with contextlib.AsyncExitStack() as turn:
+        size = 0
+        async for chunk in chunks:
+            if size < SMALL_BYTES <= (size := size + len(chunk)):
+                await turn.enter_async_context(request.state.context.turn(request.state.owner, "upload"))
+            body.append(chunk)
+        whole = await to_thread.run_sync(b"".join, body) if size >= SMALL_BYTES else b"".join(body)
+        body.clear()
+        yield whole
+
+
+def _check_fields(body: bytes, limit: int) -> None:
+    """Before parsing, since each unknown field costs an error. Every field has a colon, and few texts do."""
+    if body.count(b":") > limit:
+        raise ProblemError(422, "too_large", f"The limit max_fields allows {limit:,} fields in a body. Send fewer.")
 
 
 def _check_nesting(value: Any, limit: int) -> None:
-    level = [value]
+    containers = [value] if type(value) in _CONTAINERS else []
     for _ in range(limit + 1):
-        containers = [each.values() if type(each) is dict else each for each in level if type(each) in (dict, list)]
         if not containers:
             return
-        level = [item for container in containers for item in container]
+        contents = (each.values() if type(each) is dict else each for each in containers)
+        # A long list of numbers is passed over in one quick call.
+        nested = (items for items in contents if not _CONTAINERS.isdisjoint(map(type, items)))
+        containers = [item for items in nested for item in items if type(item) in _CONTAINERS]
     raise ProblemError(
         422, "too_large", f"The limit max_nesting allows {limit} levels of arrays and objects. Use fewer."
     )
@@ -44,10 +82,14 @@ class _StrictRequest(Request):
             if media_type != "application/json":
                 detail = "Send the body as JSON, with the header `Content-Type: application/json`."
                 raise ProblemError(415, "unsupported_media_type", detail)
-            self._body = await read_body(self, "max_body_bytes")
+            try:
+                self._body = b"".join([chunk async for chunk in body_chunks(self, "max_body_bytes")])
+            except ClientDisconnect:  # FastAPI would call it a malformed body.
+                raise client_has_left() from None
         return self._body
 
     async def json(self) -> Any:
+        _check_fields(await self.body(), self.state.context.settings.max_fields)
         try:
             value = from_json(await self.body())
         except orjson.JSONDecodeError as error:

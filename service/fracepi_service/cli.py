@@ -16,6 +16,9 @@ _host = click.option("--host", help="The address to listen on.  [default: 127.0.
 _port = click.option("--port", type=int, help="The port to listen on.  [default: 8000]")
 _slots = click.option("--slots", type=int, help="Jobs to run at a time.  [default: the cores, at least 2]")
 _check = click.option("--check", is_flag=True, help="Run nothing; exit 0 if one is alive on this machine, and else 1.")
+_data_dir = click.option(
+    "--data-dir", type=click.Path(file_okay=False), help="Where jobs are kept.  [default: .fracepi]"
+)
 _open = click.option(
     "--allow-unauthenticated", is_flag=True, default=None, help="Listen beyond loopback although there are no API keys."
 )
@@ -76,7 +79,7 @@ def main() -> None:
 @_port
 @_open
 @_slots
-@click.option("--data-dir", type=click.Path(file_okay=False), help="Where jobs are kept.  [default: .fracepi]")
+@_data_dir
 def serve(**flags: Any) -> None:
     """Run the API, a worker, a scheduler and a store, until Ctrl-C.
 
@@ -142,6 +145,27 @@ def _check_alive(part: str, settings: "Settings", redis_url: str) -> None:
     names = jobs.live_workers() if part == "worker" else jobs.live_schedulers()
     if not any(name.endswith(f"@{socket.gethostname()}") for name in names):
         raise click.ClickException(f"No {part} on this machine is alive.")
+
+
+@main.command()
+@_data_dir
+def repair(**flags: Any) -> None:
+    """Make a damaged bundled store start again. It keeps a copy, and drops whatever follows the damage."""
+    from fracepi_service import store_files
+    from fracepi_service.valkey import bundled_valkey
+
+    data_dir = _start(flags, listens=False).data_dir
+    if not store_files.store_folder(data_dir).is_dir():
+        raise click.ClickException(f"{data_dir} holds no store. Name the data folder with --data-dir.")
+    with bundled_valkey(data_dir, 0):  # For its lock.
+        try:
+            copy, failure = store_files.repair(data_dir)
+        except OSError as error:
+            raise click.ClickException(f"The store's files could not be copied, so nothing was done: {error}") from None
+    if failure:
+        cure = f"Restore a backup, or move {data_dir} away to start with an empty store."
+        raise click.ClickException(f"The damage cannot be cut away ({failure}). {cure}")
+    click.echo(f"The store is sound now, and {copy} has its files as they were.")
 
 
 @main.command()

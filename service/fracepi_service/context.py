@@ -1,19 +1,19 @@
 """What the routes share while the app runs, and who a request is from."""
 
-import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 from weakref import WeakValueDictionary
 
 from anyio import CapacityLimiter, Lock
 from fastapi import Depends, Request
 
+from fracepi import machine
 from fracepi_service.metrics import Metrics
 from fracepi_service.settings import Settings
-from fracepi_service.uploads import Uploads
 from fracepi_worker.queue import Queue
+from fracepi_worker.uploads import Uploads
 
 
 @dataclass
@@ -24,12 +24,19 @@ class Context:
     is_stopping: Callable[[], bool]
     warm: threading.Event = field(default_factory=threading.Event)
     """The kernel is loaded."""
-    solver_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4 * (os.cpu_count() or 1)))
+    solver_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4 * machine.core_count()))
     """Apart from the other routes' threads, so that neither a slow store nor many simulations starve the other."""
     report_threads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
     """Plots are drawn one at a time anyway."""
     uploads: Uploads = field(default_factory=Uploads)
+    _turns: dict[tuple[str, str], CapacityLimiter] = field(default_factory=dict)
     _locks: WeakValueDictionary[tuple[str, ...], Lock] = field(default_factory=WeakValueDictionary)
+
+    def turn(self, owner: str, work: Literal["brief", "long", "upload"]) -> CapacityLimiter:
+        """Each key waits behind its own requests. Long work spreads over all cores, so one at a time is enough."""
+        if (owner, work) not in self._turns:
+            self._turns[owner, work] = CapacityLimiter({"brief": machine.core_count(), "long": 1, "upload": 2}[work])
+        return self._turns[owner, work]
 
     def lock(self, *name: str) -> Lock:
         return self._locks.setdefault(name, Lock())

@@ -27,6 +27,7 @@ class Keys:
         self.secrets = [secret for _, secret in entries]
         if len(set(entries)) != len(set(self.secrets)):
             raise AccessSettingsError("Two names have the same API key. Give each its own.")
+        self.owners = max(len({name for name, _ in entries}), 1)
         self._digests = [(name, _digest(secret)) for name, secret in entries]
 
     def __bool__(self) -> bool:

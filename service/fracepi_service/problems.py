@@ -9,13 +9,17 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ConfigDict
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import RedisError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from fracepi.errors import FracepiError, SeriesDivergedError, UnstableStepError
 from fracepi.schema.base import Result
-from fracepi.schema.mistakes import InvalidRequestError, Mistake, mistakes
-from fracepi_worker.store.database import NewerStoreError
+from fracepi.schema.mistakes import MOST_MISTAKES, InvalidRequestError, Mistake, mistakes
+from fracepi_service.methods import allowed_methods
+from fracepi_service.store_files import disk_is_full
+from fracepi_worker.queue import StorageShareError
+from fracepi_worker.store.database import in_words
 from fracepi_worker.store.jobs import QueueFullError
 
 MEDIA_TYPE = "application/problem+json"
@@ -26,6 +30,7 @@ _CODES = {
     401: ["unauthorized"],
     403: ["foreign_host", "foreign_origin"],
     404: ["not_found"],
+    408: ["request_timeout"],
     409: ["result_not_ready", "job_failed", "job_cancelled"],
     413: ["too_large"],
     415: ["unsupported_media_type"],
@@ -44,11 +49,12 @@ _CODES = {
         "webhooks_not_set_up",
         "unreadable_file",
         "ambiguous_file",
+        "unreadable_record",
     ],
-    429: ["queue_full"],
+    429: ["queue_full", "storage_share_used"],
     503: ["store_unavailable", "not_ready"],
 }
-BODY_ERRORS = (400, 413, 415, 422)
+BODY_ERRORS = (400, 408, 413, 415, 422)
 
 logger = logging.getLogger(__name__)
 
@@ -98,7 +104,18 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def _title(status: int) -> str:
     # Python renamed these two in 3.13, and neither the answers nor the spec should depend on its version.
-    return {413: "Content Too Large", 422: "Unprocessable Content"}.get(status) or HTTPStatus(status).phrase
+    titles = {413: "Content Too Large", 422: "Unprocessable Content", 499: "Client Closed Request"}
+    return titles.get(status) or HTTPStatus(status).phrase
+
+
+def client_has_left() -> ProblemError:
+    """Nobody reads it. The log and the metrics show nginx's status for this."""
+    return ProblemError(499, "client_closed_request", "The client closed the connection.")
+
+
+def _store_trouble(request: Request, error: RedisError) -> str:
+    is_full = disk_is_full(request.state.context.settings.data_dir)
+    return "The store's disk is full. Have space freed there." if is_full else in_words(error)
 
 
 def _as_problem(request: Request, error: Exception) -> ProblemError:
@@ -106,7 +123,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case ProblemError():
             return error
         case RequestValidationError():
-            found = mistakes([each | {"loc": each["loc"][1:]} for each in error.errors()])
+            found = mistakes([each | {"loc": each["loc"][1:]} for each in error.errors()[:MOST_MISTAKES]])
             return _as_problem(request, InvalidRequestError(found))
         case InvalidRequestError():
             return ProblemError(422, error.code, str(error), errors=error.mistakes)
@@ -114,23 +131,22 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(422, error.code, str(error), working_step=error.working_step)
         case SeriesDivergedError():
             return ProblemError(422, error.code, str(error), last_good_day=error.last_good_day)
-        case QueueFullError():
+        case QueueFullError() | StorageShareError():
             return ProblemError(429, error.code, str(error), headers={"Retry-After": "30"})
         case FracepiError():
             return ProblemError(422, error.code, str(error))
-        case NewerStoreError():
-            return ProblemError(503, "store_unavailable", str(error), headers=RETRY_SOON)
-        case OutOfMemoryError():
-            detail = "The job store is full. Delete finished jobs, or have its memory raised, and try again."
-            return ProblemError(503, "store_unavailable", detail, headers=RETRY_SOON)
         case RedisError():
-            logger.warning("The store does not answer: %s", error)
-            detail = "The job store does not answer. Try again shortly; simulations do not need it."
+            cause = _store_trouble(request, error)
+            logger.warning(cause, extra={"fields": {"cause": str(error)}})
+            detail = f"{cause} Try again later; simulations do not need it."
             return ProblemError(503, "store_unavailable", detail, headers=RETRY_SOON)
+        case ClientDisconnect():
+            return client_has_left()
         case HTTPException():
             status = HTTPStatus(error.status_code)
             detail = f"{status.phrase}: no route takes a {request.method} at this path. /docs lists the routes."
-            return ProblemError(status, status.name.lower(), detail, headers=error.headers)
+            headers = {"Allow": allowed_methods(request)} if status == HTTPStatus.METHOD_NOT_ALLOWED else error.headers
+            return ProblemError(status, status.name.lower(), detail, headers=headers)
     raise error
 
 
@@ -138,5 +154,5 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
         return _as_problem(request, error).response()
 
-    for kind in (HTTPException, RequestValidationError, FracepiError, RedisError):
+    for kind in (HTTPException, RequestValidationError, FracepiError, RedisError, ClientDisconnect):
         app.add_exception_handler(kind, handle)

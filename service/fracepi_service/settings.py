@@ -1,13 +1,13 @@
 """Settings, from `FRACEPI_*` environment variables. A command-line flag overrides its variable."""
 
-import os
 from pathlib import Path
 from typing import Literal
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from pydantic import Field, PositiveInt, SecretStr, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from fracepi import machine
 from fracepi.limits import Limits
 from fracepi_worker.policy import Policy
 
@@ -21,7 +21,9 @@ class Settings(BaseSettings, Limits, Policy):
     port: int = Field(8000, ge=1, le=65535)
     data_dir: Path = Path(".fracepi")
     redis_url: SecretStr | None = None
-    slots: PositiveInt = max(2, os.cpu_count() or 1)
+    store_memory_bytes: PositiveInt = Field(default_factory=lambda: machine.memory_bytes() // 2)
+    """The maxmemory of the bundled store."""
+    slots: PositiveInt = Field(default_factory=lambda: max(2, machine.core_count()))
 
     api_keys: SecretStr | None = None
     api_keys_file: Path | None = None
@@ -30,6 +32,8 @@ class Settings(BaseSettings, Limits, Policy):
     log_format: Literal["auto", "json", "text"] = "auto"
 
     max_body_bytes: PositiveInt = 10 * 2**20
+    max_fields: PositiveInt = 50_000
+    max_stall_seconds: PositiveFloat = 30
     max_nesting: PositiveInt = 32
     max_wait_seconds: PositiveInt = 300
 

@@ -10,18 +10,21 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 
 import click
 from billiard.util import set_pdeathsig
+from redis import OutOfMemoryError
 
+from fracepi_service import store_files
 from fracepi_service.settings import PREFIX, Settings
-from fracepi_service.valkey import bundled_valkey
+from fracepi_service.valkey import BundledValkey, bundled_valkey
 from fracepi_worker.store.database import Database, NewerStoreError
 
 _STOP_SECONDS = 10
 _POLL_SECONDS = 0.1
 _LONGEST_PAUSE = 10
-_FLAGS = ("host", "port", "slots", "allow_unauthenticated")
+_FLAGS = ("host", "port", "slots", "allow_unauthenticated", "data_dir")
 
 logger = logging.getLogger(__name__)
 
@@ -52,11 +55,16 @@ class _Part:
             preexec_fn=_die_with_parent,
         )
 
+    def why_it_stopped(self) -> str:
+        return "Its log says why."
+
     def revive(self) -> None:
         """Starts it again if it has died: at once, or after a growing pause if it keeps dying young."""
         now = time.monotonic()
         if self._restart_at is None and (code := self.process.poll()) is not None:
-            logger.warning("The %s stopped with exit code %d, and is started again", self.name, code)
+            logger.warning(
+                "The %s stopped with exit code %d, and is started again. %s", self.name, code, self.why_it_stopped()
+            )
             self._kill_group()
             self._pause = min(2 * self._pause + 0.25, _LONGEST_PAUSE) if now - self._started < _LONGEST_PAUSE else 0
             self._restart_at = now + self._pause
@@ -75,6 +83,22 @@ class _Part:
             logger.warning("The %s did not stop within %d s, and is killed", self.name, _STOP_SECONDS)
             self._kill_group()
             self.process.wait()
+
+
+class _Store(_Part):
+    def __init__(self, valkey: BundledValkey, data_dir: Path) -> None:
+        self._data_dir = data_dir
+        super().__init__("store", valkey.command, {}, [valkey.lock])
+
+    def _start(self) -> None:
+        try:
+            store_files.cut_zero_tail(self._data_dir)
+        except OSError as error:
+            logger.warning("The store's file could not be checked or copied: %s", error)
+        super()._start()
+
+    def why_it_stopped(self) -> str:
+        return store_files.why_it_stopped(self._data_dir)
 
 
 class _Supervisor:
@@ -97,7 +121,9 @@ class _Supervisor:
         while not self._stopping:
             for part in self._parts:
                 if (code := part.process.poll()) is not None:
-                    raise click.ClickException(f"The {part.name} stopped with exit code {code}. Its log says why.")
+                    raise click.ClickException(
+                        f"The {part.name} stopped with exit code {code}. {part.why_it_stopped()}"
+                    )
             if has_started():
                 return True
             time.sleep(_POLL_SECONDS)
@@ -117,10 +143,10 @@ def run_all(settings: Settings) -> None:
         if settings.redis_url:
             url = settings.redis_url.get_secret_value()
         else:
-            valkey = stack.enter_context(bundled_valkey(settings.data_dir))
-            url, name = valkey.url, f"store (which logs to {settings.data_dir / 'valkey' / 'valkey.log'})"
-            supervisor.add(_Part(name, valkey.command, {}, [valkey.lock]))
-        if not supervisor.wait_for_start(_store_check(url, warn=settings.redis_url is not None)):
+            valkey = stack.enter_context(bundled_valkey(settings.data_dir, settings.store_memory_bytes))
+            url = valkey.url
+            supervisor.add(_Store(valkey, settings.data_dir))
+        if not supervisor.wait_for_start(_store_check(database := Database(url), warn=settings.redis_url is not None)):
             return
 
         # -P keeps the current folder, and whatever modules lie in it, off the path.
@@ -130,7 +156,7 @@ def run_all(settings: Settings) -> None:
         supervisor.add(_Part("scheduler", [*fracepi, "scheduler"], env))
         supervisor.add(_Part("API", [*fracepi, "api"], env))
         logger.info("Starting. The very first start compiles the solver, which takes about a minute.")
-        if supervisor.wait_for_start(lambda: _is_ready(settings)):
+        if supervisor.wait_for_start(lambda: _is_ready(settings, database)):
             logger.info("Ready at %s, with docs at %s/docs. Ctrl-C stops it.", settings.url, settings.url)
             supervisor.keep_alive()
         logger.info("Stopping")
@@ -147,8 +173,7 @@ def _check_port(settings: Settings) -> None:
         ) from None
 
 
-def _store_check(url: str, *, warn: bool) -> Callable[[], bool]:
-    database = Database(url)
+def _store_check(database: Database, *, warn: bool) -> Callable[[], bool]:
     if warn and (first := database.problem()):
         logger.warning("Waiting for the server at %sREDIS_URL: %s", PREFIX, first)
 
@@ -160,11 +185,13 @@ def _store_check(url: str, *, warn: bool) -> Callable[[], bool]:
     return answers
 
 
-def _is_ready(settings: Settings) -> bool:
+def _is_ready(settings: Settings, database: Database) -> bool:
+    # With a full store it is never ready, but the API is what can delete things.
+    path = "/healthz" if isinstance(database.problem(adding=True), OutOfMemoryError) else "/readyz"
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     try:
         with contextlib.closing(http.client.HTTPConnection(host, settings.port, timeout=2)) as connection:
-            connection.request("GET", "/readyz")
+            connection.request("GET", path)
             return connection.getresponse().status == http.client.OK
     except (OSError, http.client.HTTPException):
         return False

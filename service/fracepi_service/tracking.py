@@ -1,4 +1,4 @@
-"""Gives each request an id, a line in the log, and a place in the metrics."""
+"""Gives each request an id, a line in the log, and a place in the metrics. HEAD is answered as GET is."""
 
 import logging
 import re
@@ -26,6 +26,10 @@ class Tracking:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
+        method = scope["method"]
+        if method == "HEAD":
+            # In a copy, so that the server still knows to leave the body out.
+            scope = {**scope, "method": "GET"}
         given = Headers(scope=scope).get("x-request-id", "")
         request_id = given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else uuid.uuid4().hex
         began, status = time.perf_counter(), 0
@@ -45,12 +49,12 @@ class Tracking:
                 if not status:
                     detail = f"The request met a fault in fracepi. The log has it under {request_id}; please report it."
                     await ProblemError(500, "internal_error", detail).response()(scope, receive, send_with_id)
-            self._note(scope, status, time.perf_counter() - began)
+            self._note(scope, method, status, time.perf_counter() - began)
 
-    def _note(self, scope: Scope, status: int, seconds: float) -> None:
+    def _note(self, scope: Scope, method: str, status: int, seconds: float) -> None:
         # Labels come from fixed sets, so that no client can make the metrics grow.
         route = getattr(scope.get("route"), "path", "other")
-        method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
+        method = method if method in HTTPMethod.__members__ else "other"
         self._metrics.requests.labels(method, route, status).inc()
         self._metrics.seconds.labels(route).observe(seconds)
         if route not in _POLLED:

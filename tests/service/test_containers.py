@@ -11,14 +11,14 @@ from tests.cases import ROOT, quick_fit
 from tests.processes import Client, environment, free_port, get_binary_path, wait_for
 
 KEY = "compose-0123456789abcdef"
-VARIABLES = {"REDIS_PASSWORD": "word123", "FRACEPI_API_KEYS": f"nightly:{KEY}"}
+VARIABLES = {"REDIS_PASSWORD": "word123", "FRACEPI_API_KEYS": f"nightly:{KEY}", "FRACEPI_PORT": "9000"}
 
 
 def compose(redis_port=6379, api_port=8000):
     """With its variables filled in, and its addresses moved to loopback."""
 
     def value(match):
-        return VARIABLES[match[1]] if match[2] == "?" else match[3]
+        return VARIABLES[match[1]] if match[2] == "?" else VARIABLES.get(match[1], match[3])
 
     text = re.sub(r"\$\{(\w+):([?-])([^}]*)\}", value, (ROOT / "docker-compose.yml").read_text())
     return yaml.safe_load(text.replace("@redis:6379", f"@127.0.0.1:{redis_port}").replace(":8000/", f":{api_port}/"))
@@ -44,7 +44,7 @@ def test_the_compose_file_runs(processes):
 
     processes.start([*local(services["redis"]["command"]), "--bind", "127.0.0.1", "--port", str(redis_port)])
     assert not is_healthy("worker")
-    processes.start(local(services["api"]["command"]), port=api_port, **settings("api"))
+    processes.start(local(services["api"]["command"]), **settings("api") | {"HOST": "127.0.0.1", "PORT": api_port})
     for _ in range(services["worker"]["deploy"]["replicas"]):
         processes.start(local(services["worker"]["command"]), **settings("worker"))
     processes.start(local(services["scheduler"]["command"]), **settings("scheduler"))
@@ -62,6 +62,8 @@ def test_the_compose_file_runs(processes):
 
 def test_the_store_is_private_and_kept():
     services = compose()["services"]
+    assert services["api"]["ports"] == [f"127.0.0.1:9000:{services['api']['environment']['FRACEPI_PORT']}"]
+    assert "--maxmemory" in services["redis"]["command"]
     assert "ports" not in services["redis"]
     assert services["redis"]["volumes"] == ["store:/data"]
     assert all(service["healthcheck"]["test"] for service in services.values())

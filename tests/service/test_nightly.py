@@ -7,6 +7,7 @@ import re
 import subprocess
 import time
 
+import openpyxl
 import pytest
 import redis
 from standardwebhooks import Webhook
@@ -114,6 +115,23 @@ def test_a_damaged_file_leaves_the_dataset_alone_or_is_reported(nightly, site):
     assert "no column synthetic_deaths" in renamed["error"]["detail"]
     assert "the file ends on" in cut_short["error"]["detail"]
     assert nightly.get("/v1/datasets/kept").json()["version"] == 1
+
+
+def test_a_refresh_reads_a_workbook_within_the_uploads_cap(nightly, site):
+    def workbook(**more):
+        book, file = openpyxl.Workbook(), io.BytesIO()
+        for row in csv.reader(COUNTS.decode().splitlines()):
+            book.active.append(row)
+        for cell, value in more.items():
+            book.active[cell] = value
+        book.save(file)
+        return 200, file.getvalue(), {}
+
+    site.pages["/book"] = [workbook(XFD1000000=1), workbook()]
+    definition = {"forecast": forecast_request({"dataset": "book"}), "refresh": {"url": site.url("/book")}}
+    nightly.put("/v1/schedules/book", json=definition | {"cron": "0 0 1 1 *"})
+    assert "stray cells" in run(nightly, "book")["error"]["detail"]
+    assert run(nightly, "book")["outcome"] == "succeeded"
 
 
 def test_a_calibration_starts_from_the_last_fit(nightly):

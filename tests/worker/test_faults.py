@@ -10,7 +10,7 @@ import redis
 
 from fracepi_worker.policy import Policy
 from fracepi_worker.queue import Queue
-from fracepi_worker.store.jobs import ref_of
+from fracepi_worker.store.refs import ref_of
 from tests.cases import long_simulation, outbreak, quick_fit, slow_fit
 from tests.processes import children, is_alive, part_of, problem, wait_for
 

@@ -1,5 +1,12 @@
 """What the service fetches itself, from servers that the tests start on loopback."""
 
+import gzip
+import shutil
+import ssl
+import subprocess
+import tracemalloc
+import zlib
+
 import pytest
 
 from fracepi_worker import outbound
@@ -55,3 +62,40 @@ def test_limits(page, words):
             outbound.download(
                 site.url("/"), Policy(outbound_hosts=site.host, max_refresh_seconds=seconds, max_file_bytes=1000)
             )
+
+
+@pytest.mark.parametrize(
+    ("encoding", "pack"),
+    [("gzip", gzip.compress), ("deflate", zlib.compress), ("gzip, gzip", lambda x: gzip.compress(gzip.compress(x)))],
+)
+def test_a_packed_file_is_counted_as_it_is_unpacked(encoding, pack):
+    with Site() as site:
+        policy, headers = Policy(outbound_hosts=site.host, max_file_bytes=100_000), {"Content-Encoding": encoding}
+        site.pages |= {"/": (200, pack(b"counts"), headers), "/large": (200, pack(bytes(30_000_000)), headers)}
+        site.pages["/cut"] = (200, pack(b"counts" * 99)[:-6], headers)
+        assert outbound.download(site.url("/"), policy) == b"counts"
+        with pytest.raises(outbound.UnreachableError, match="cut short"):
+            outbound.download(site.url("/cut"), policy)
+        tracemalloc.start()
+        with pytest.raises(outbound.UnreachableError, match="max_file_bytes"):
+            outbound.download(site.url("/large"), policy)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 10_000_000
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_a_private_certificate_authority(tmp_path, monkeypatch):
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
+    key, certificate, tls = tmp_path / "key", tmp_path / "certificate", ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test", "-days", "2"]
+    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*request, *files], check=True, capture_output=True)
+    tls.load_cert_chain(certificate, key)
+    with Site(tls) as site:
+        with pytest.raises(outbound.UnreachableError, match="FRACEPI_OUTBOUND_CA_FILE"):
+            outbound.post(site.url("/"), b"{}", {}, Policy(outbound_hosts=site.host))
+        assert (
+            outbound.post(site.url("/"), b"{}", {}, Policy(outbound_hosts=site.host, outbound_ca_file=certificate))
+            == 200
+        )

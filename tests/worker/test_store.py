@@ -6,7 +6,8 @@ import redis
 from fracepi.schema.base import Failure
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import FORMAT, QUEUE, Database, NewerStoreError
-from fracepi_worker.store.jobs import JobStore, Receipt, ref_of
+from fracepi_worker.store.jobs import JobStore, Receipt
+from fracepi_worker.store.refs import ref_of
 from tests.processes import wait_for
 
 

@@ -1,5 +1,9 @@
 """A job takes its own copy of the counts that it names, so no later write or delete can change what it fits."""
 
+import datetime as dt
+from itertools import islice
+from typing import Any
+
 from pydantic import BaseModel, ValidationError
 
 from fracepi import limits
@@ -10,6 +14,7 @@ from fracepi.errors import FracepiError
 from fracepi.schema.base import AS_ASKED
 from fracepi.schema.mistakes import InvalidRequestError, mistakes
 from fracepi_worker.store.datasets import DatasetStore
+from fracepi_worker.store.packed import column_spans, with_columns
 
 
 class UnknownDatasetError(FracepiError):
@@ -35,22 +40,26 @@ def pinned(request: BaseModel, datasets: DatasetStore, owner: str) -> BaseModel:
         raise UnknownDatasetError(
             f"There is no dataset {wanted.dataset!r}. Upload it with PUT /v1/datasets/NAME.{near}"
         )
-    version, table = found[0], found[1].table()
-    used = columns_used(request)
-    columns = {name: values for name, values in table.columns.items() if fold(name) in used | {POPULATION}}
-    if used - set(map(fold, columns)) or not (used and columns):
-        columns = table.columns  # Where one is unknown, the error then lists them all.
-    data = wanted.model_dump(exclude={"dataset", "version"}) | {"dates": table.dates, "columns": columns}
+    (version, json), used = found, columns_used(request)
+    names = list(column_spans(json))
+    if used - set(map(fold, names)):
+        # The error needs only the names, to list them.
+        _validated(request, {"dates": [dt.date.min], "columns": {name: [None] for name in names}})
+    table = with_columns(json, used | {POPULATION} if used else None)
+    data = wanted.model_dump(exclude={"dataset", "version"}) | {"dates": table.dates, "columns": table.columns}
     data["source"] = {"dataset": wanted.dataset, "version": version}
-    try:
-        request = type(request).model_validate(request.model_dump(context=AS_ASKED) | {"data": data})
-    except ValidationError as error:
-        raise InvalidRequestError(mistakes(error.errors())) from None
+    request = _validated(request, data)
     if isinstance(request, VersionedRequest) and request.earlier_versions is None:
-        # Each has to be read whole, so a large dataset gives only its newest.
-        most = min(limits.current().max_versions, limits.current().max_cells // (len(table.dates) * len(table.columns)))
-        numbers = [number for number in datasets.versions(owner, wanted.dataset) if number < version][::-1][:most]
-        stored = filter(None, (datasets.read(owner, wanted.dataset, number) for number in numbers))
-        newest_first = ((number, packed.table()) for number, packed in stored)
+        # Each has to be unpacked whole, so a large dataset gives only its newest.
+        most = min(limits.current().max_versions, limits.current().max_cells // (len(table.dates) * len(names)))
+        earlier = islice(datasets.before(owner, wanted.dataset, version, json), most)
+        newest_first = ((number, with_columns(each, used)) for number, each in earlier)
         request.earlier_versions = shortened_versions(inline(request.data), newest_first, request.version_days)
     return request
+
+
+def _validated(request: CountsRequest, data: dict[str, Any]) -> CountsRequest:
+    try:
+        return type(request).model_validate(request.model_dump(context=AS_ASKED) | {"data": data})
+    except ValidationError as error:
+        raise InvalidRequestError(mistakes(error.errors())) from None

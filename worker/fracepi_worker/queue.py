@@ -4,11 +4,14 @@ import logging
 import os
 import socket
 
+import orjson
+from celery import Celery
+from kombu import pools
 from kombu.exceptions import KombuError
 from pydantic import BaseModel
 from redis import RedisError
 
-from fracepi import limits
+from fracepi import FracepiError, limits
 from fracepi.schema.base import AS_ASKED, to_json
 from fracepi.schema.job import Job
 from fracepi.work.kinds import KINDS
@@ -18,10 +21,15 @@ from fracepi_worker.log_context import ids, logging_with
 from fracepi_worker.pinning import pinned
 from fracepi_worker.policy import Policy
 from fracepi_worker.schedule import ScheduleRequest
-from fracepi_worker.store.database import TIMEOUT_SECONDS, Database
+from fracepi_worker.store.connection import TIMEOUT_SECONDS
+from fracepi_worker.store.database import Database
 from fracepi_worker.store.datasets import DatasetStore
-from fracepi_worker.store.jobs import JobStore, Receipt, id_of, ref_of
+from fracepi_worker.store.jobs import JobStore, Receipt
+from fracepi_worker.store.refs import id_of, ref_of
 from fracepi_worker.store.schedules import ScheduleStore
+
+_CROWDED = 0.6
+"""Of the store's maxmemory. The rest is kept for the keys that have little, and for the results of accepted jobs."""
 
 logger = logging.getLogger(__name__)
 
@@ -30,17 +38,30 @@ def process_name() -> str:
     return f"fracepi-{os.getpid()}@{socket.gethostname()}"
 
 
+class StorageShareError(FracepiError):
+    code = "storage_share_used"
+
+
 class Queue:
-    def __init__(self, redis_url: str, policy: Policy) -> None:
-        self.policy, self.database = policy, Database(redis_url)
-        self.jobs, self.datasets = JobStore(self.database, policy), DatasetStore(self.database)
-        self.schedules = ScheduleStore(self.database)
-        self._app = celery_app(redis_url)
+    def __init__(self, redis_url: str, policy: Policy, owners: int = 1) -> None:
+        """`owners` is how many share the queue and the storage."""
+        self.policy, self.database, self._owners = policy, Database(redis_url), owners
+        self.jobs, self.schedules = (
+            JobStore(self.database, policy, owners),
+            ScheduleStore(self.database, policy, owners),
+        )
+        self.datasets = DatasetStore(self.database, policy.keep_versions)
+        self._redis_url = redis_url
+        self._app = self._publisher()
+
+    def _publisher(self) -> Celery:
+        app = celery_app(self._redis_url)
         # Without all of these, a publish to a frozen Redis hangs.
         options = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS, "max_retries": 0}
-        self._app.conf.update(
+        app.conf.update(
             task_publish_retry=False, broker_connection_timeout=TIMEOUT_SECONDS, broker_transport_options=options
         )
+        return app
 
     def submit(
         self, owner: str, kind: str, request: BaseModel, idempotency_key: str | None = None, webhook: str | None = None
@@ -50,15 +71,13 @@ class Queue:
         if idempotency_key is not None:
             # Of what the client set, so that neither a later release's defaults nor a dataset's next version alter it.
             receipt = Receipt.of(idempotency_key, kind, request.model_dump_json(exclude_defaults=True).encode())
-            if earlier := self.jobs.replay(owner, receipt):
+            if earlier := self.jobs.replay(owner, receipt, webhook):
                 return earlier
         if webhook is not None:
             webhooks.check(webhook, self.policy)
-        request = self._checked(owner, kind, request)
-        request_id = ids.get().get("request_id", "")
-        job, is_new = self.jobs.create(
-            owner, kind, to_json(request, AS_ASKED), request_id=request_id, webhook=webhook, receipt=receipt
-        )
+        stored, request_id = to_json(self._checked(owner, kind, request), AS_ASKED), ids.get().get("request_id", "")
+        self.check_storage(owner, len(stored))
+        job, is_new = self.jobs.create(owner, kind, stored, request_id=request_id, webhook=webhook, receipt=receipt)
         if is_new:
             with logging_with(job_id=job.id):
                 logger.info("Job accepted", extra={"fields": {"kind": kind}})
@@ -73,7 +92,24 @@ class Queue:
             outbound.checked(definition.refresh.url, self.policy)
         else:
             self._checked(owner, definition.kind, definition.request)
+        self.check_storage(owner)
         return self.schedules.put(owner, name, definition)
+
+    def check_storage(self, owner: str, more_bytes: int = 0) -> None:
+        """Raises if the owner may add nothing. In a crowded store, that is so for one that has over its share."""
+        if self._owners == 1 and not self.policy.max_key_bytes:
+            return
+        own, used, most = self.database.memory(owner)
+        own, cure = own + more_bytes, "Delete finished jobs, or old versions of datasets."
+        if (allowed := self.policy.max_key_bytes) and own > allowed:
+            raise StorageShareError(
+                f"The limit max_key_bytes allows a key {allowed:,} bytes, and this makes {own:,}. {cure}"
+            )
+        crowded = int(_CROWDED * most)
+        if self._owners > 1 and 0 < crowded < used + more_bytes and own > (share := crowded // self._owners):
+            raise StorageShareError(
+                f"The store is nearly full, and this key has over its share of {share:,} bytes. {cure}"
+            )
 
     def _checked(self, owner: str, kind: str, request: BaseModel) -> BaseModel:
         """With its counts pinned. A request that could not be run is refused at once."""
@@ -82,17 +118,26 @@ class Queue:
             KINDS[kind].module(".run").check(request)
         return request
 
-    def run_schedule(self, owner: str, name: str, forced: bool) -> Job | None:
-        self.jobs.check_room()
-        if job := self.schedules.run_now(owner, name, ids.get().get("request_id", ""), forced=forced):
-            self.publish(ref_of(owner, job.id))
-        return job
+    def run_schedule(self, owner: str, name: str, forced: bool, idempotency_key: str | None = None) -> Job | None:
+        receipt = None
+        if idempotency_key is not None:
+            receipt = Receipt.of(idempotency_key, "run of a schedule", orjson.dumps([name, forced]))
+            if earlier := self.jobs.replay(owner, receipt):
+                return earlier
+        self.check_storage(owner)
+        found = self.schedules.run_now(owner, name, ids.get().get("request_id", ""), forced=forced, receipt=receipt)
+        if found and found[1]:
+            self.publish(ref_of(owner, found[0].id))
+        return found[0] if found else None
 
     def publish(self, ref: str) -> bool:
         try:
             self._app.send_task(TASK, args=[ref])
         except (KombuError, RedisError, OSError) as error:
             logger.warning("Job is stored, and a worker will find it, but its message was not sent: %s", error)
+            # After a failover, the pooled connections lead to a replica.
+            pools.reset()
+            self._app = self._publisher()
             return False
         return True
 

@@ -1,9 +1,8 @@
 """The one place that claims a job, runs it, reports its progress and records its outcome.
 
-The work runs in a thread, while the main thread keeps the lease and watches for a reason to stop.
+The work runs and is stored in a thread, while the main thread keeps the lease and watches for a reason to stop.
 """
 
-import contextlib
 import contextvars
 import logging
 import os
@@ -11,20 +10,28 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+from pydantic import ValidationError
 from redis import RedisError
 
 from fracepi import FracepiError, limits
+from fracepi.errors import TooLargeError, UnreadableRecordError
 from fracepi.schema.base import Failure, from_json, to_json
+from fracepi.schema.mistakes import InvalidRequestError, mistakes
 from fracepi.work.kinds import KINDS
 from fracepi_worker import scheduled_run
 from fracepi_worker.log_context import logging_with
 from fracepi_worker.queue import Queue
-from fracepi_worker.store.jobs import Claim, id_of
+from fracepi_worker.store.jobs import Claim
+from fracepi_worker.store.refs import id_of
 
 _RENEW_SECONDS = 0.25
 _GRACE_SECONDS = 1.0
 """How long work that is told to stop may take to notice."""
+_LARGEST_RESULT = 500 * 10**6
+"""In bytes. Redis takes no longer value."""
+_VOID = "was cancelled, deleted or taken over"
 
 logger = logging.getLogger(__name__)
 
@@ -42,30 +49,58 @@ class _Work(threading.Thread):
         super().__init__(daemon=True)
         self._queue, self._claim, self._log_ids = queue, claim, contextvars.copy_context()
         self.share, self.should_stop = 0.0, False
-        self.outcome: _Success | Failure | None = None
+        self.failure: Failure | None = None
+        self.is_storing = self.is_settled = False
+        """Settled: the store has answered the result, whether or not it took it."""
 
     def run(self) -> None:
-        self.outcome = self._log_ids.run(self._work)
+        self._log_ids.run(self._work)
 
-    def _work(self) -> _Success | Failure | None:
+    def _work(self) -> None:
         try:
-            claim, kind = self._claim, KINDS[self._claim.kind]
-            prepared = self._prepared(claim.schedule) if claim.schedule else None
-            with limits.of_a_job(kind.job_limit):
-                result = kind.run(prepared.request if prepared else from_json(claim.request), self._report)
-            if not prepared:
-                return partial(self._queue.jobs.succeed, claim, to_json(result))
-            result = result.also_warning(prepared.warnings)
-            found = result.highlights().model_copy(update={"warnings": result.warning_codes()})
-            return partial(self._queue.schedules.succeed, claim, to_json(result), prepared.digest, found)
+            self._store(self._computed())
         except _StoppedError:
-            return None
+            pass
+        except ValidationError as error:
+            self.failure = Failure.of(InvalidRequestError(mistakes(error.errors())))
         except FracepiError as error:
-            return Failure.of(error)
+            self.failure = Failure.of(error)
         except Exception:
             logger.exception("Job met a fault")
             detail = "The job met a fault in fracepi. The worker's log has it under the job's id; please report it."
-            return Failure(code="internal_error", detail=detail)
+            self.failure = Failure(code="internal_error", detail=detail)
+
+    def _computed(self) -> _Success:
+        claim = self._claim
+        prepared = self._prepared(claim.schedule) if claim.schedule else None
+        try:
+            kind = KINDS[claim.kind]
+            request: Any = prepared.request if prepared else from_json(claim.request)
+        except (KeyError, ValueError):
+            raise UnreadableRecordError("The job's request is damaged in the store. Submit it again.") from None
+        with limits.of_a_job(kind.job_limit):
+            result = kind.run(request, self._report)
+        if prepared:
+            result = result.also_warning(prepared.warnings)
+        if len(json := to_json(result)) > _LARGEST_RESULT:
+            raise TooLargeError(f"The result has {len(json):,} bytes, which is more than can be stored. Ask for less.")
+        if not prepared:
+            return partial(self._queue.jobs.succeed, claim, json)
+        found = result.highlights().model_copy(update={"warnings": result.warning_codes()})
+        return partial(self._queue.schedules.succeed, claim, json, prepared.digest, found)
+
+    def _store(self, success: _Success) -> None:
+        """Finished work outlasts an outage of the store."""
+        self.is_storing = True
+        while not self.should_stop:
+            try:
+                is_recorded, self.is_settled = success(), True
+            except RedisError as error:
+                logger.warning("Job's outcome is not recorded yet: %s", error)
+                time.sleep(0.5)
+            else:
+                logger.info("Job %s", "succeeded" if is_recorded else _VOID)
+                return
 
     def _prepared(self, schedule: str) -> scheduled_run.Prepared:
         while True:
@@ -82,7 +117,7 @@ class _Work(threading.Thread):
 
 
 def run_job(queue: Queue, stopping: Callable[[], bool]) -> None:
-    """Runs the oldest waiting job. `stopping` says that the worker is shutting down, and the job should go back."""
+    """Runs the job whose turn it is. `stopping` says that the worker is shutting down, and the job should go back."""
     try:
         claim = None if stopping() else queue.jobs.claim()
     except RedisError as error:
@@ -94,40 +129,47 @@ def run_job(queue: Queue, stopping: Callable[[], bool]) -> None:
         logger.info("Job started", extra={"fields": {"kind": claim.kind}})
         work = _Work(queue, claim)
         work.start()
-        outcome = _watch(queue, claim, work, stopping)
+        failure = _watch(queue, claim, work, stopping)
         work.should_stop = True
-        _record(queue, claim, outcome, stopping)
+        if work.is_storing:
+            work.join(_GRACE_SECONDS)
+        if not work.is_settled:
+            _record(queue, claim, failure, stopping)
         work.join(_GRACE_SECONDS)
         if work.is_alive():
-            # Compiled code cannot be interrupted. The outcome is recorded, and Celery replaces the process.
+            # Compiled code and transfers cannot be interrupted. The outcome is recorded, and Celery replaces the
+            # process.
             logger.info("Job is deep in one long run, so its process ends")
             os._exit(0)
 
 
-def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> _Success | Failure | None:
-    """Returns the result or the error. None if the job was cancelled or taken over, or the worker is stopping."""
+def _watch(queue: Queue, claim: Claim, work: _Work, stopping: Callable[[], bool]) -> Failure | None:
+    """None if the job succeeded, was cancelled or taken over, or the worker is stopping."""
     seconds = queue.policy.max_job_seconds
     deadline = time.monotonic() + seconds
     while True:
+        began = time.monotonic()
         work.join(_RENEW_SECONDS)
         if not work.is_alive():
-            return work.outcome
-        if time.monotonic() > deadline:
-            detail = f"The limit max_job_seconds allows {seconds:g} s. Ask for less work, or have the limit raised."
-            return Failure(code="time_limit", detail=detail)
-        with contextlib.suppress(RedisError):
+            return work.failure
+        try:
             if stopping() or not queue.jobs.renew(claim, work.share):
                 return None
+        except RedisError:
+            # A finished job is not to blame for the time that the store is away.
+            deadline += (time.monotonic() - began) * work.is_storing
+        if time.monotonic() > deadline:
+            late = " The result was ready, but could not be stored in that time." * work.is_storing
+            detail = f"The limit max_job_seconds allows {seconds:g} s.{late} Ask for less, or have the limit raised."
+            return Failure(code="time_limit", detail=detail)
 
 
-def _record(queue: Queue, claim: Claim, outcome: _Success | Failure | None, stopping: Callable[[], bool]) -> None:
-    """Finished work outlasts an outage of the store. If the worker stops first, the job is run again later."""
+def _record(queue: Queue, claim: Claim, failure: Failure | None, stopping: Callable[[], bool]) -> None:
+    """With no failure, the job goes back. If the store is away and the worker stops first, it is run again later."""
     while True:
         try:
-            if isinstance(outcome, Failure):
-                recorded, what = queue.jobs.fail(claim, outcome), f"ended: {outcome.code}"
-            elif outcome:
-                recorded, what = outcome(), "succeeded"
+            if failure:
+                recorded, what = queue.jobs.fail(claim, failure), f"ended: {failure.code}"
             elif recorded := queue.jobs.release(claim):
                 what = "went back to the queue"
                 queue.publish(claim.ref)
@@ -137,5 +179,5 @@ def _record(queue: Queue, claim: Claim, outcome: _Success | Failure | None, stop
             logger.warning("Job's outcome is not recorded yet: %s", error)
             time.sleep(0.5)
         else:
-            logger.info("Job %s", what if recorded else "was cancelled, deleted or taken over")
+            logger.info("Job %s", what if recorded else _VOID)
             return

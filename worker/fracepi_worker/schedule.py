@@ -15,6 +15,13 @@ from fracepi.work.kinds import KINDS
 Url = Annotated[str, Field(max_length=2000)]
 
 
+def slot_after(cron: str, time_zone: str, moment: float) -> float:
+    """As Debian's cron has it, a time that a clock change skips fires just after, and a repeated one fires once."""
+    slots = CronSim(cron, dt.datetime.fromtimestamp(moment, zoneinfo.ZoneInfo(time_zone)))
+    # In the second pass of a repeated hour, the first slot offered may belong to the first pass.
+    return next(slot.timestamp() for slot in slots if slot.timestamp() > moment)
+
+
 class Refresh(ReadOptions):
     """Where to fetch the dataset's file before each run, and the queries to read it with."""
 
@@ -59,10 +66,7 @@ class ScheduleRequest(_TimedWork):
         return data.dataset if isinstance(data, DatasetData) else None
 
     def slot_after(self, moment: float) -> float:
-        """As Debian's cron has it, a time that a clock change skips fires just after, and a repeated one fires once."""
-        slots = CronSim(self.cron, dt.datetime.fromtimestamp(moment, zoneinfo.ZoneInfo(self.time_zone)))
-        # In the second pass of a repeated hour, the first slot offered may belong to the first pass.
-        return next(slot.timestamp() for slot in slots if slot.timestamp() > moment)
+        return slot_after(self.cron, self.time_zone, moment)
 
     @field_validator("cron")
     @classmethod

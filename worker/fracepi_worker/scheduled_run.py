@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 
+import anyio
 from pydantic import BaseModel
 
 from fracepi import FracepiError
@@ -17,8 +18,10 @@ from fracepi_worker import outbound
 from fracepi_worker.pinning import columns_used, pinned
 from fracepi_worker.queue import Queue
 from fracepi_worker.schedule import Refresh, ScheduleRequest
-from fracepi_worker.store.datasets import Packed
 from fracepi_worker.store.jobs import Claim
+from fracepi_worker.store.packed import Packed
+from fracepi_worker.store.schedules import read_definition
+from fracepi_worker.uploads import Uploads
 
 
 class RefreshFailedError(FracepiError):
@@ -38,6 +41,8 @@ class Prepared:
 
 
 def prepare(queue: Queue, claim: Claim, name: str) -> Prepared:
+    read_definition(name, claim.request)
+    # Unlike the reading above, this holds the run to the limits as they are now.
     definition, warnings = ScheduleRequest.model_validate_json(claim.request), []
     if definition.refresh and definition.dataset:
         try:
@@ -59,10 +64,11 @@ def prepare(queue: Queue, claim: Claim, name: str) -> Prepared:
 def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh, request: BaseModel) -> list[ResultWarning]:
     """A file that has lost a column in use, or its latest rows, leaves the dataset as it is."""
     options = ReadOptions(**refresh.model_dump(exclude={"url", "merge"}))
-    fetched = tables.from_upload(outbound.download(refresh.url, queue.policy), options)
+    body = outbound.download(refresh.url, queue.policy)
+    fetched = anyio.run(lambda: Uploads().read(body, options, judge=False)).table()
     missing = columns_used(request) - set(map(fold, fetched.columns))
     while True:
-        version, packed = queue.datasets.read(owner, dataset) or (0, None)
+        version, packed = queue.datasets.latest(owner, dataset) or (0, None)
         earlier = packed.table() if packed else None
         # A file to merge may bring only some of the columns, but then no strange one in their place.
         is_partial = earlier and refresh.merge and set(map(fold, fetched.columns)) <= set(map(fold, earlier.columns))
@@ -74,5 +80,8 @@ def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh, request: 
         if earlier and table.dates[-1] < earlier.dates[-1]:
             raise RefreshFailedError(f"the file ends on {table.dates[-1]}, and the dataset on {earlier.dates[-1]}.")
         is_same = earlier and (earlier.dates, earlier.columns) == (table.dates, table.columns)
-        if is_same or queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
+        if is_same:
+            return table.warnings
+        queue.check_storage(owner)
+        if queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
             return table.warnings

@@ -47,6 +47,9 @@ def deliver(delivery: Delivery, jobs: JobStore, policy: Policy) -> None:
         outcome = f"the server answered {status}"
     except (outbound.UnreachableError, FracepiError) as error:
         outcome = str(error)
+    except Exception:
+        logger.exception("A webhook met a fault")
+        outcome = "fracepi met a fault, which its log has"
     if status and 200 <= status < 300:
         state, pause = "delivered", 0
     elif status == _GONE or delivery.attempt > len(_PAUSES):

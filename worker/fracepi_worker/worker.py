@@ -19,6 +19,7 @@ from fracepi_worker.broker import TASK, celery_app
 from fracepi_worker.policy import Policy
 from fracepi_worker.queue import Queue, process_name
 from fracepi_worker.runner import run_job
+from fracepi_worker.store.database import in_words
 
 _UPKEEP_SECONDS = 0.5
 
@@ -26,11 +27,16 @@ logger = logging.getLogger(__name__)
 
 
 def _upkeep_step(queue: Queue, name: str) -> type:
+    logged = None
+
     def upkeep() -> None:
+        nonlocal logged
         try:
             queue.upkeep(name)
+            logged = None
         except RedisError as error:
-            logger.warning("The store does not answer: %s", error)
+            if logged != (logged := in_words(error)):
+                logger.warning(logged, extra={"fields": {"cause": str(error)}})
 
     class Upkeep(bootsteps.StartStopStep):
         """While the worker is taking messages, says that it is alive and requeues what others have lost."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Final, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, model_validator
+from pydantic import Discriminator, FailFast, Field, model_validator
 
 from fracepi import limits
 from fracepi.arrays import Floats
@@ -24,8 +24,8 @@ DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
 class CountTable(Request):
     """Counts, with one row a date."""
 
-    dates: Annotated[list[Date], Field(min_length=1), limits.on_length("max_dates", "dates")]
-    columns: Annotated[dict[str, list[Number | None]], Field(min_length=1)]
+    dates: Annotated[list[Date], Field(min_length=1, fail_fast=True), limits.on_length("max_dates", "dates")]
+    columns: Annotated[dict[str, Annotated[list[Number | None], FailFast()]], Field(min_length=1)]
     """One value for each date. A missing count is `null`, never 0."""
 
     @model_validator(mode="after")
@@ -58,7 +58,7 @@ class _Use(Request):
     """Rows before this date are not used."""
     last: Date | None = Field(None, alias="to")
     """Rows after this date are not used."""
-    exclude: list[Date] = Field(default_factory=list)
+    exclude: list[Date] = Field(default_factory=list, fail_fast=True)
     """Dates to leave out."""
     spread: list[Spread] = Field(default_factory=list, max_length=1000)
 

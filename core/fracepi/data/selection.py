@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,13 +33,17 @@ class Selection:
     def __init__(self, cells: Cells, dates: Mapping[str, dt.date], options: ReadOptions, separator: str | None) -> None:
         self._cells, self._options, self._separator = cells, options, separator
         self.dates: list[dt.date] = []
-        self.warnings: list[ResultWarning] = []
+        self._warnings: dict[str, ResultWarning] = {}
         self._dates_by_cell, self._is_long = dates, False
+        self._marks: set[str | None] | None = None
         self._numbers = functools.cache(lambda column: Numbers.of(column.distinct))
 
+    @property
+    def warnings(self) -> list[ResultWarning]:
+        return list(self._warnings.values())
+
     def _warn(self, code: str, message: str) -> None:
-        if (warning := ResultWarning(code=code, message=message)) not in self.warnings:
-            self.warnings.append(warning)
+        self._warnings.setdefault(message, ResultWarning(code=code, message=message))
 
     def _days_of(self, cells: list[str]) -> Integers:
         dates = [self._dates_by_cell[cell] for cell in cells]
@@ -116,13 +120,15 @@ class Selection:
         return queries
 
     def _numeric_columns(self, date_column: int) -> dict[str, Column]:
-        chosen: dict[str, Column] = {}
-        for index, column in enumerate(self._cells.columns):
-            if index != date_column and index not in self._cells.filtered and self._is_numeric(column):
-                chosen[_unused(column.name or f"column_{index + 1}", chosen)] = column
-        if not chosen:
+        numeric = [
+            (column.name or f"column_{index + 1}", column)
+            for index, column in enumerate(self._cells.columns)
+            if index != date_column and index not in self._cells.filtered and self._is_numeric(column)
+        ]
+        if not numeric:
             raise UnreadableFileError("No column beside the dates holds numbers. Check the file, and any where.")
-        return chosen
+        names, columns = zip(*numeric, strict=True)
+        return dict(zip(_made_distinct(names), columns, strict=True))
 
     def _is_numeric(self, column: Column) -> bool:
         numbers, codes = self._numbers(column), column.codes
@@ -148,12 +154,16 @@ class Selection:
     def _named_rows(self, labels: list[Column]) -> Iterator[tuple[str, Integers]]:
         every_row = np.arange(len(self._cells.lines))
         if not self._options.column:
-            texts = [[tidy(c.distinct[code]) for code in c.codes] for c in labels if not self._is_numeric(c)]
+            worded = [(list(map(tidy, each.distinct)), each.codes) for each in labels if not self._is_numeric(each)]
+            texts = [[distinct[code] for code in codes] for distinct, codes in worded]
             names = [" / ".join(filter(None, parts)) for parts in zip(*texts, strict=True)] or [""] * len(every_row)
             if self._options.combine:
                 names = [" / ".join(row[0] for row in texts if len(set(row)) == 1 and row[0])] * len(every_row)
-            for name in dict.fromkeys(names):
-                yield name or "count", every_row[np.array(names) == name]
+            rows_of: dict[str, list[int]] = {}
+            for row, name in enumerate(names):
+                rows_of.setdefault(name, []).append(row)
+            for name, rows in rows_of.items():
+                yield name or "count", np.array(rows)
             return
         known = [cell for column in labels for cell in column.distinct]
         queries = self._queries(known)
@@ -173,8 +183,10 @@ class Selection:
 
     def _values(self, name: str, column: Column, rows: Integers, neighbours: list[Column]) -> Floats:
         def elsewhere() -> str | None:
-            marks = {self._numbers(other).shown_mark() for other in neighbours if self._is_numeric(other)} - {None}
-            return marks.pop() if len(marks) == 1 else None
+            # The neighbours are the same for every column of a file.
+            if self._marks is None:
+                self._marks = {self._numbers(other).shown_mark() for other in neighbours if self._is_numeric(other)}
+            return next(filter(None, self._marks)) if len(self._marks - {None}) == 1 else None
 
         numbers, codes = self._numbers(column), column.codes
         if self._options.decimal:
@@ -249,8 +261,13 @@ class Selection:
         )
 
 
-def _unused(name: str, taken: Mapping[str, object]) -> str:
-    folded, candidate, number = set(map(fold, taken)), name, 1
-    while fold(candidate) in folded:
-        candidate = f"{name} ({(number := number + 1)})"
-    return candidate
+def _made_distinct(names: Iterable[str]) -> Iterator[str]:
+    taken: set[str] = set()
+    last_number: dict[str, int] = {}
+    for name in names:
+        candidate = name
+        while fold(candidate) in taken:
+            last_number[fold(name)] = last_number.get(fold(name), 1) + 1
+            candidate = f"{name} ({last_number[fold(name)]})"
+        taken.add(fold(candidate))
+        yield candidate

@@ -53,10 +53,11 @@ def merged(earlier: Table, later: Table) -> Table:
     columns = {name: dict(zip(earlier.dates, values, strict=True)) for name, values in earlier.columns.items()}
     spellings = {fold(name): name for name in columns}
     check_size(len(dates), len({*spellings, *map(fold, later.columns)}))
+    beside = listed(earlier.columns)
     for name, values in later.columns.items():
         known = name if name in columns else spellings.get(fold(name), name)
         if known not in columns:
-            message = f"{name} is a new column, beside {listed(earlier.columns)}. To add to one of those, use column=."
+            message = f"{name} is a new column, beside {beside}. To add to one of those, use column=."
             warnings.append(ResultWarning(code="column_added", message=message))
         column = columns.setdefault(known, {})
         given = {date: value for date, value in zip(later.dates, values, strict=True) if value is not None}

@@ -6,7 +6,7 @@ from typing import Any
 from fracepi.errors import FracepiError
 from fracepi.schema.base import OTHER, THIRD, USUAL, FieldError, Result
 
-_MOST = 50
+MOST_MISTAKES = 50
 _WORDS = {
     "missing": "This is required. Add it.",
     "extra_forbidden": "There is no such field. Check its spelling against /docs, or remove it.",
@@ -46,7 +46,7 @@ class InvalidRequestError(FracepiError):
 
 def mistakes(errors: Sequence[Mapping[str, Any]]) -> list[Mistake]:
     """From the `errors()` of a `ValidationError`."""
-    return [_mistake(error) for error in errors[:_MOST]]
+    return [_mistake(error) for error in errors[:MOST_MISTAKES]]
 
 
 def _mistake(error: Mapping[str, Any]) -> Mistake:

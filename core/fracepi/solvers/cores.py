@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from fracepi import machine
 from fracepi.progress import Progress
 
 Item = TypeVar("Item")
@@ -15,14 +16,10 @@ Outcome = TypeVar("Outcome")
 _REPORT_SECONDS = 0.2
 
 
-def _allowed() -> list[int]:
-    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
-
-
 def on_all_cores(work: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress) -> list[Outcome]:
     """The outcomes in order. The threads see the caller's limits."""
-    cores = _allowed()
-    fills_them = len(items) >= len(cores)
+    cores, threads = machine.allowed_cores(), machine.core_count()
+    fills_them = len(items) >= len(cores) == threads
 
     def keep_to_a_core() -> None:
         # Linux wakes a thread that waited for the GIL on the core of the one that had it, and the two then share that.
@@ -31,7 +28,7 @@ def on_all_cores(work: Callable[[Item], Outcome], items: Sequence[Item], progres
                 os.sched_setaffinity(0, [cores.pop()])
 
     progress(0)
-    pool = ThreadPoolExecutor(len(cores), initializer=keep_to_a_core)
+    pool = ThreadPoolExecutor(threads, initializer=keep_to_a_core)
     try:
         futures = [pool.submit(contextvars.copy_context().run, work, item) for item in items]
         # Waking for each item would take the GIL from the threads that work.

@@ -33,6 +33,8 @@ _INTEGRATORS: dict[SolverMethod, Callable[[System, Solver, Floats], Integrator]]
 }
 _USUAL_STEP = 1 / 16
 _USUAL_COLLOCATION = 2000
+_CHANGE_STEPS = 1000
+"""A change of a parameter takes as long as so many steps, since its piece needs a fine start and weights of its own."""
 """What a run of collocation on a small model counts as, in steps."""
 
 meshes_for_residence_time = meshes.meshes_for_residence_time
@@ -108,14 +110,23 @@ def cost(scenario: Scenario) -> float:
     """What solving it is likely to take, in the steps that the limits count."""
     if scenario.solver.method == "series":
         return limits.current().max_steps  # At its most terms, it takes about as long as the longest run.
+    changes = _costly_changes(scenario)
     if scenario.solver.method == "collocation":
-        return _USUAL_COLLOCATION * scenario.definition.size_factor
-    return scenario.definition.step_cost * max(scenario.end / (scenario.solver.step or _USUAL_STEP), 64)
+        # Each piece looks back over all those before it.
+        return (_USUAL_COLLOCATION + _CHANGE_STEPS * changes + 30 * changes**2) * scenario.definition.size_factor
+    steps = max(scenario.end / (scenario.solver.step or _USUAL_STEP), 64)
+    return scenario.definition.step_cost * (steps + _CHANGE_STEPS * changes)
 
 
 def search_cost(scenario: OpenScenario, end: float) -> float:
     """The same, for one trial point of a search."""
     if scenario.solver.method == "collocation":
-        return _USUAL_COLLOCATION * scenario.definition.size_factor / 3
+        return (_USUAL_COLLOCATION + _CHANGE_STEPS * _costly_changes(scenario)) * scenario.definition.size_factor / 3
     size = 1 if isinstance(scenario.definition, FlowModel) else scenario.definition.step_cost
-    return size * end / (scenario.solver.step or 0.25)
+    # A search solves once, with no finer runs for an error estimate.
+    return size * (end / (scenario.solver.step or 0.25) + _CHANGE_STEPS / 10 * _costly_changes(scenario))
+
+
+def _costly_changes(scenario: OpenScenario) -> int:
+    """The times at which a parameter changes, beyond the few that the usual costs allow for."""
+    return max(len({time for name in scenario.parameter_names() for time, _ in scenario.pieces(name)}) - 16, 0)

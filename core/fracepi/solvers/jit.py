@@ -1,6 +1,8 @@
 """Numba decorators that keep a function's type annotations."""
 
+import functools
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -30,14 +32,30 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, fastmath={"contract"}, **_INTERNAL)(function))
 
 
+def _cached_if_possible(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        _warn_of_no_cache()
+        return numba.njit(**options)(function)
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "No folder for the compiled solver can be written, so every start compiles it again, for about a minute. "
+        "Set NUMBA_CACHE_DIR to one that can."
+    )
+
+
 def entry_point(function: Function) -> Function:
     """For a function that Python calls. Its machine code is cached on disk, and it runs without the GIL."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(Function, _cached_if_possible(function, _OPTIONS))
 
 
 def brief_entry_point(function: Function) -> Function:
     """Like `entry_point`, for a call so short that handing over the GIL would cost more. It must meet no NaN."""
-    return cast(Function, numba.njit(cache=True, fastmath=True, **_OPTIONS | {"nogil": False})(function))
+    return cast(Function, _cached_if_possible(function, _OPTIONS | {"nogil": False, "fastmath": True}))
 
 
 def source_digest(file: str) -> str:

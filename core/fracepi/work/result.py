@@ -2,10 +2,11 @@
 
 from typing import Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from fracepi import limits
 from fracepi.data.inputs import DataSource
+from fracepi.errors import UnreadableRecordError
 from fracepi.presentation.tabular import TabularResult
 from fracepi.schema.base import Result, ResultWarning
 
@@ -23,8 +24,11 @@ class Highlights(Result):
 class WorkResult(TabularResult):
     @classmethod
     def from_stored(cls, text: bytes) -> Self:
-        with limits.lifted():
-            return cls.model_validate_json(text)
+        try:
+            with limits.lifted():
+                return cls.model_validate_json(text)
+        except ValidationError:
+            raise UnreadableRecordError("The job's result is damaged in the store. Submit the job again.") from None
 
     def highlights(self) -> Highlights:
         """But for the warnings."""

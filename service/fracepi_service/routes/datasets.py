@@ -1,6 +1,5 @@
 """Uploading, reading, listing and deleting datasets."""
 
-from functools import partial
 from typing import Annotated, Any
 
 from anyio import to_thread
@@ -9,19 +8,21 @@ from pydantic import Field
 
 from fracepi.data.dataset import Dataset, ReadOptions
 from fracepi.schema import base
-from fracepi_service.answers import ALSO_CSV, json_response, negotiated
-from fracepi_service.bodies import read_body
-from fracepi_service.context import Owner, Shared
+from fracepi_service.answers import ALSO_CSV, JSON, beside_json, json_response, preferred
+from fracepi_service.bodies import uploaded_file
+from fracepi_service.context import Context, Owner, Shared
+from fracepi_service.departure import until_client_leaves
 from fracepi_service.named import Name, NameQuery
 from fracepi_service.problems import ProblemError, documented
-from fracepi_worker.store.datasets import DatasetSummary, Packed
+from fracepi_worker.store.datasets import DatasetSummary
+from fracepi_worker.store.packed import Packed
 
 router = APIRouter(prefix="/v1/datasets", tags=["Datasets"], responses=documented(422, 503))
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 _UPLOAD: dict[str, Any] = {
     "response_model": Dataset,
-    "responses": documented(404, 413) | {201: {"model": Dataset, "description": "The dataset is new."}},
+    "responses": documented(404, 408, 413, 429) | {201: {"model": Dataset, "description": "The dataset is new."}},
     "openapi_extra": {
         "requestBody": {
             "required": True,
@@ -57,15 +58,20 @@ class DatasetPage(base.Result):
     """The path of the next page, or null on the last."""
 
 
-def _as_dataset(name: str, version: int | None, packed: Packed) -> bytes:
+def _as_dataset(name: str, version: int | None, table: bytes) -> bytes:
     """The stored JSON with two fields put in front, since parsing a large table again would hold up other requests."""
-    return f'{{"name":"{name}","version":{version or "null"},'.encode() + packed.json()[1:]
+    return b"".join([f'{{"name":"{name}","version":{version or "null"},'.encode(), memoryview(table)[1:]])
 
 
 async def _written(name: str, packed: Packed, outcome: tuple[int, bool] | None) -> Response:
     version, is_new = outcome or (None, False)
-    body = await to_thread.run_sync(_as_dataset, name, version, packed)
+    body = await to_thread.run_sync(lambda: _as_dataset(name, version, packed.json()))
     return json_response(body, 201, {"Location": f"/v1/datasets/{name}"}) if is_new else json_response(body)
+
+
+def _store(context: Context, owner: str, name: str, packed: Packed, after: int | None) -> tuple[int, bool] | None:
+    context.queue.check_storage(owner, len(packed.body))
+    return context.queue.datasets.write(owner, name, packed, after=after)
 
 
 def _not_found() -> ProblemError:
@@ -77,9 +83,11 @@ async def put_dataset(
     name: Name, query: Annotated[UploadQuery, Query()], request: Request, owner: Owner, shared: Shared
 ) -> Response:
     """Stores a file's counts as a new version, in place of the earlier ones' counts."""
-    packed = await shared.uploads.read(await read_body(request, "max_file_bytes"), query.options, judge=True)
-    outcome = None if query.dry_run else await to_thread.run_sync(shared.queue.datasets.write, owner, name, packed)
-    return await _written(name, packed, outcome)
+    async with uploaded_file(request) as body:
+        async with until_client_leaves(request):
+            packed = await shared.uploads.read(body, query.options, judge=True)
+        outcome = None if query.dry_run else await to_thread.run_sync(_store, shared, owner, name, packed, None)
+        return await _written(name, packed, outcome)
 
 
 @router.patch("/{name}", **_UPLOAD)
@@ -87,27 +95,32 @@ async def patch_dataset(
     name: Name, query: Annotated[UploadQuery, Query()], request: Request, owner: Owner, shared: Shared
 ) -> Response:
     """Merges a file's counts by date and column into a new version. A blank erases nothing."""
-    later = await shared.uploads.read(await read_body(request, "max_file_bytes"), query.options, judge=False)
-    store = shared.queue.datasets
-    # The lock only saves work within this process. What keeps writes from being lost is `after`.
-    async with shared.lock(owner, name):
-        while True:
-            version, earlier = await to_thread.run_sync(store.read, owner, name) or (0, None)
-            packed = await shared.uploads.merge(earlier, later)
-            if query.dry_run:
-                return await _written(name, packed, None)
-            if outcome := await to_thread.run_sync(partial(store.write, owner, name, packed, after=version)):
-                return await _written(name, packed, outcome)
+    async with uploaded_file(request) as body, until_client_leaves(request):
+        later = await shared.uploads.read(body, query.options, judge=False)
+        # The lock only saves work within this process. What keeps writes from being lost is the version given below.
+        async with shared.lock(owner, name):
+            while True:
+                version, earlier = await to_thread.run_sync(shared.queue.datasets.latest, owner, name) or (0, None)
+                packed = await shared.uploads.merge(earlier, later)
+                if query.dry_run:
+                    return await _written(name, packed, None)
+                if outcome := await to_thread.run_sync(_store, shared, owner, name, packed, version):
+                    return await _written(name, packed, outcome)
 
 
 @router.get("/{name}", response_model=Dataset, responses=documented(404) | ALSO_CSV)
-def get_dataset(
+async def get_dataset(
     name: Name, query: Annotated[VersionQuery, Query()], request: Request, owner: Owner, shared: Shared
 ) -> Response:
     """A dataset's counts, oldest first, with the warnings about them."""
-    if not (found := shared.queue.datasets.read(owner, name, query.version)):
+    if not (found := await to_thread.run_sync(shared.queue.datasets.read, owner, name, query.version)):
         raise _not_found()
-    return negotiated(request, _as_dataset(name, *found), None)
+    dataset = await to_thread.run_sync(_as_dataset, name, *found)
+    if preferred(request) == JSON:
+        return json_response(dataset, headers={"Vary": "Accept"})
+    async with until_client_leaves(request):
+        table, warning_codes = await shared.uploads.as_csv(dataset)
+    return beside_json(table, "text/csv", warning_codes)
 
 
 @router.get("")
@@ -119,7 +132,13 @@ def list_datasets(query: Annotated[NameQuery, Query()], owner: Owner, shared: Sh
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404))
-def delete_dataset(name: Name, owner: Owner, shared: Shared) -> None:
-    """Removes every version. Jobs that were submitted with it keep their own copy of the counts."""
-    if not shared.queue.datasets.delete(owner, name):
+def delete_dataset(
+    name: Name,
+    owner: Owner,
+    shared: Shared,
+    version: Annotated[int | None, Query(ge=1, lt=2**53, description="Remove this version alone.")] = None,
+) -> None:
+    """Removes every version, or one. Jobs that were submitted with it keep their own copy of the counts."""
+    store = shared.queue.datasets
+    if not (store.delete_version(owner, name, version) if version else store.delete(owner, name)):
         raise _not_found()

@@ -25,9 +25,11 @@ async def check_alive() -> Health:
 
 @router.get("/readyz", responses=documented(503))
 def check_ready(shared: Shared) -> Health:
-    """The solver is warm, the store answers, and a worker is up."""
+    """The solver is warm, the store answers and has room, and a worker is up."""
     if not shared.warm.is_set():
         raise ProblemError(503, "not_ready", "The solver is still being loaded. Try again shortly.", headers=RETRY_SOON)
+    if problem := shared.queue.database.problem(adding=True):
+        raise problem
     if not shared.queue.jobs.live_workers():
         detail = "No worker is up. Wait for one, or start one with `fracepi worker`."
         raise ProblemError(503, "not_ready", detail, headers=RETRY_SOON)

@@ -10,11 +10,13 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import Field
 
+from fracepi import limits
 from fracepi.schema import base
 from fracepi.schema.job import Job, Status
 from fracepi.work.kinds import KINDS, Kind
 from fracepi_service.answers import ALSO_PLOTS, View, negotiated
 from fracepi_service.context import Owner, Shared
+from fracepi_service.departure import until_client_leaves
 from fracepi_service.problems import ProblemError, documented
 from fracepi_service.submission import CallerJobs, found
 
@@ -63,11 +65,16 @@ async def get_result(
 
 
 @router.get("/{id}/report", response_class=HTMLResponse, responses=documented(404, 409))
-async def get_report(id: JobId, jobs: CallerJobs, owner: Owner, shared: Shared) -> Response:
+async def get_report(id: JobId, request: Request, jobs: CallerJobs, owner: Owner, shared: Shared) -> Response:
     """The result as one page that needs nothing else: findings, warnings, plots and tables."""
     result, kind = await _result(id, jobs, owner, shared)
-    page = await to_thread.run_sync(lambda: kind.page(kind.result.from_stored(result)), limiter=shared.report_threads)
-    return HTMLResponse(page)
+
+    def page() -> str:
+        with limits.lifted():
+            return kind.page(kind.result.from_stored(result))
+
+    async with until_client_leaves(request):
+        return HTMLResponse(await to_thread.run_sync(page, limiter=shared.report_threads))
 
 
 async def _result(id: str, jobs: CallerJobs, owner: str, shared: Shared) -> tuple[bytes, Kind]:
@@ -75,7 +82,7 @@ async def _result(id: str, jobs: CallerJobs, owner: str, shared: Shared) -> tupl
     await jobs.job(id)
     job, result = await to_thread.run_sync(shared.queue.jobs.result, owner, id)
     job = found(job)
-    if result is not None:
+    if result is not None and job.status == "succeeded" and job.kind in KINDS:
         return result, KINDS[job.kind]
     if job.status == "cancelled":
         reason = job.error.detail if job.error else "Submit it again."

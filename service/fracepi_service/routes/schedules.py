@@ -5,13 +5,14 @@ from typing import Annotated
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
+from fracepi.errors import UnreadableRecordError
 from fracepi.schema.base import Result
 from fracepi_service.answers import json_response
 from fracepi_service.bodies import JsonRoute
 from fracepi_service.context import Context, Owner, Shared
 from fracepi_service.named import Name, NameQuery
 from fracepi_service.problems import BODY_ERRORS, ProblemError, documented
-from fracepi_service.submission import SUBMISSION_RESPONSES, CallerJobs
+from fracepi_service.submission import SUBMISSION_RESPONSES, CallerJobs, IdempotencyKey
 from fracepi_worker.schedule import Schedule, ScheduleRequest, ScheduleRun
 
 router = APIRouter(
@@ -24,6 +25,8 @@ class SchedulePage(Result):
     """In the order of their names."""
     next: str | None
     """The path of the next page, or null on the last."""
+    unreadable: list[str]
+    """The names on this page whose records are damaged. PUT each again, or DELETE it."""
 
 
 class ScheduleHistory(Result):
@@ -44,7 +47,7 @@ def _schedule(context: Context, owner: str, name: str) -> Schedule:
 @router.put(
     "/{name}",
     response_model=Schedule,
-    responses=documented(*BODY_ERRORS) | {201: {"model": Schedule, "description": "The schedule is new."}},
+    responses=documented(*BODY_ERRORS, 429) | {201: {"model": Schedule, "description": "The schedule is new."}},
 )
 def put_schedule(name: Name, definition: ScheduleRequest, owner: Owner, shared: Shared) -> Response:
     """Makes or replaces a schedule. Its history and its pause stay."""
@@ -62,8 +65,14 @@ def get_schedule(name: Name, owner: Owner, shared: Shared) -> Schedule:
 def list_schedules(query: Annotated[NameQuery, Query()], owner: Owner, shared: Shared) -> SchedulePage:
     """The schedules made with this key."""
     names = shared.queue.schedules.names(owner, after=query.cursor, limit=query.limit + 1)
-    items = filter(None, (shared.queue.schedules.get(owner, name) for name in names[: query.limit]))
-    return SchedulePage(items=list(items), next=query.next_path(router.prefix, names))
+    items: list[Schedule] = []
+    unreadable = []
+    for name in names[: query.limit]:
+        try:
+            items += filter(None, [shared.queue.schedules.get(owner, name)])
+        except UnreadableRecordError:
+            unreadable.append(name)
+    return SchedulePage(items=items, next=query.next_path(router.prefix, names), unreadable=unreadable)
 
 
 @router.delete("/{name}", status_code=204)
@@ -94,9 +103,10 @@ async def run_schedule(
     shared: Shared,
     jobs: CallerJobs,
     force: Annotated[bool, Query(description="Run even if the counts are those of the last success.")] = False,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Starts a run now, beside its slots."""
-    if not (job := await to_thread.run_sync(shared.queue.run_schedule, owner, name, force)):
+    if not (job := await to_thread.run_sync(shared.queue.run_schedule, owner, name, force, idempotency_key)):
         raise _not_found()
     return await jobs.accepted(job)
 

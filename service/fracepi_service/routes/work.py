@@ -9,6 +9,8 @@ from fracepi.errors import TooLargeError
 from fracepi.work.kinds import KINDS, Kind
 from fracepi_service.answers import ALSO_CSV, ALSO_PLOTS, View, negotiated
 from fracepi_service.bodies import JsonRoute
+from fracepi_service.context import Context
+from fracepi_service.departure import until_client_leaves
 from fracepi_service.submission import SUBMISSION_RESPONSES, CallerJobs, SubmissionOptions
 from fracepi_worker.pinning import pinned
 
@@ -25,14 +27,16 @@ def _add_route(kind: Kind) -> None:
     ) -> Response:
         if not kind.at_once or jobs.wants_async or options.webhook:
             return await jobs.submit(kind.name, body, options)
-        context = request.state.context
+        context: Context = request.state.context
 
         def at_once() -> Response:
-            result = kind.run(pinned(body, context.queue.datasets, request.state.owner))
+            result = kind.run(pinned(body, context.queue.datasets, request.state.owner), progress)
             return negotiated(request, result, kind, plot)
 
         try:
-            return await to_thread.run_sync(at_once, limiter=context.solver_threads)
+            turn = context.turn(request.state.owner, "long" if kind.reports_progress else "brief")
+            async with until_client_leaves(request) as progress, turn:
+                return await to_thread.run_sync(at_once, limiter=context.solver_threads)
         except TooLargeError as error:
             advice = "Or send `Prefer: respond-async`, which makes it a job and allows more."
             raise error.advising(kind.job_limit[0], advice) if kind.job_limit else error from None

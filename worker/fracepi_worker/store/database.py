@@ -2,33 +2,44 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import redis
 from redis.backoff import NoBackoff
+from redis.exceptions import MasterDownError
 from redis.retry import Retry
 
-FORMAT = 1
+from fracepi_worker.store.connection import TIMEOUT_SECONDS, patient_pool
+
+FORMAT = 2
 QUEUE = "fracepi:queue"
 """The list that Celery keeps its messages in."""
-TIMEOUT_SECONDS = 1.0
 NOBODY = ""
 """The owner of everything while the service has no keys."""
 
 _REST_SECONDS = 0.5
-_PRELUDE = f"""
-local format = tonumber(redis.call('GET', 'fracepi:format') or {FORMAT})
-if format > {FORMAT} then return redis.error_reply('NEWER_FORMAT ' .. format) end
-local clock = redis.call('TIME')
-local now = clock[1] + clock[2] / 1e6
-local stamp = string.format('%.6f', now)
-local function owned(owner, name) return 'fracepi:of:' .. owner .. ':' .. name end
-local function mark_format() redis.call('SET', 'fracepi:format', {FORMAT}, 'NX') end
-"""
 
 
 class NewerStoreError(redis.RedisError):
     """A later release has written to the store."""
+
+
+def in_words(error: redis.RedisError) -> str:
+    """Why the store cannot be used, for an answer or the log."""
+    if isinstance(error, NewerStoreError):
+        return str(error)
+    if isinstance(error, redis.OutOfMemoryError):
+        return "The store is full. Delete finished jobs or old versions of datasets, or have its maxmemory raised."
+    if str(error).startswith("MISCONF"):
+        return "The store cannot write to its disk, which may be full. Have space freed there."
+    if isinstance(error, redis.ReadOnlyError):
+        return "The store is a read-only replica. Have FRACEPI_REDIS_URL lead to the primary."
+    return "The store does not answer."
+
+
+def _lua(*names: str) -> str:
+    return "\n".join(Path(__file__).with_name(f"{name}.lua").read_text(encoding="utf-8") for name in names)
 
 
 class Database:
@@ -39,22 +50,36 @@ class Database:
     """
 
     def __init__(self, url: str) -> None:
-        self._redis = redis.Redis.from_url(
+        pool = patient_pool(
             url, socket_timeout=TIMEOUT_SECONDS, socket_connect_timeout=TIMEOUT_SECONDS, retry=Retry(NoBackoff(), 0)
         )
-        self._resting_until = 0.0
-        self._check = self.script("return format")
+        self._redis, self._resting_until = redis.Redis(connection_pool=pool), 0.0
+        self._check, self._check_room = (self.script("room", adds=adds) for adds in (False, True))
 
-    def script(self, body: str, *, adds: bool = False) -> Callable[..., Any]:
-        """A full server refuses only a script that `adds` new things. Work under way may always finish."""
-        registered = self._redis.register_script(f"#!lua{'' if adds else ' flags=allow-oom'}\n{_PRELUDE}{body}")
+    def script(self, *files: str, adds: bool = False) -> Callable[..., Any]:
+        """Of these Lua files. Its first argument names an entry of their table `op`, which is given the rest.
+
+        A full server refuses only a script that `adds` new things. Work under way may always finish.
+        """
+        head = f"#!lua{'' if adds else ' flags=allow-oom'}\nlocal FORMAT = {FORMAT}\n"
+        registered = self._redis.register_script(
+            f"{head}{_lua('prelude', *files)}\nreturn op[ARGV[1]](unpack(ARGV, 2))"
+        )
+
+        def on_the_primary(arguments: tuple[str | bytes | float, ...]) -> Any:
+            try:
+                return registered(args=arguments)
+            except (redis.ReadOnlyError, MasterDownError):
+                # After a failover, only a new connection reaches the new primary. The script has not run.
+                self._redis.connection_pool.disconnect(inuse_connections=False)
+                return registered(args=arguments)
 
         def run(*arguments: str | bytes | float) -> Any:
             # Otherwise a crowd of requests to a frozen server would each wait for a thread, and then for the timeout.
             if time.monotonic() < self._resting_until:
                 raise redis.TimeoutError("The store timed out a moment ago")
             try:
-                return registered(args=arguments)
+                return on_the_primary(arguments)
             except redis.TimeoutError:
                 self._resting_until = time.monotonic() + _REST_SECONDS
                 raise
@@ -68,10 +93,15 @@ class Database:
 
         return run
 
-    def problem(self) -> redis.RedisError | None:
-        """Why the store cannot be used just now."""
+    def problem(self, *, adding: bool = False) -> redis.RedisError | None:
+        """Why the store cannot be used just now. With `adding`, that it is full is a reason too."""
         try:
-            self._check()
+            (self._check_room if adding else self._check)("ping")
         except redis.RedisError as error:
             return error
         return None
+
+    def memory(self, owner: str = NOBODY) -> tuple[int, int, int]:
+        """In bytes: the owner's records, what the server uses, and its maxmemory. The last two are 0 if unknown."""
+        own, used, most = self._check("memory", owner)
+        return int(own), int(used), int(most)

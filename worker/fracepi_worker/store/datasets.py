@@ -1,17 +1,18 @@
 """The datasets. A version is never changed, and each method sees one owner's datasets alone."""
 
+import contextlib
 import datetime as dt
 import zlib
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
 
 import orjson
+import pyzstd
+from redis import RedisError
 
-from fracepi.data.dataset import Table
-from fracepi.schema.base import Result, to_json
+from fracepi.errors import UnreadableRecordError
+from fracepi.schema.base import Result
 from fracepi_worker.store.database import Database
-
-_SCRIPT = Path(__file__).with_suffix(".lua").read_text(encoding="utf-8")
+from fracepi_worker.store.packed import Packed, base_of, difference, unpacked
 
 
 class DatasetSummary(Result):
@@ -23,50 +24,104 @@ class DatasetSummary(Result):
     columns: list[str]
 
 
-@dataclass(frozen=True)
-class Packed:
-    """A table as the store holds it. Packing and unpacking take time, so the caller chooses where they happen."""
-
-    summary: bytes
-    body: bytes
-
-    @classmethod
-    def of(cls, table: Table) -> "Packed":
-        summary = {"first_date": table.dates[0], "last_date": table.dates[-1], "columns": list(table.columns)}
-        return cls(orjson.dumps(summary), zlib.compress(to_json(table), 1))
-
-    def json(self) -> bytes:
-        return zlib.decompress(self.body)
-
-    def table(self) -> Table:
-        return Table.model_validate_json(self.json())
-
-
 class DatasetStore:
-    def __init__(self, database: Database) -> None:
-        self._run, self._add = database.script(_SCRIPT), database.script(_SCRIPT, adds=True)
+    def __init__(self, database: Database, keep_versions: int | None = None) -> None:
+        self._run, self._add = (database.script("datasets", adds=adds) for adds in (False, True))
+        self._keep_versions = keep_versions
 
-    def read(self, owner: str, name: str, version: int | None = None) -> tuple[int, Packed] | None:
-        """The latest version, unless one is named."""
-        found = self._run("read", owner, name, version or "")
+    def read(self, owner: str, name: str, version: int | None = None) -> tuple[int, bytes] | None:
+        """Its number and its table as JSON. The latest version, unless one is named."""
+        if not (found := self._run("read", owner, name, version or "")):
+            return None
+        json = b""
+        for stored in reversed(found[1:]):
+            json = _unpacked(name, found[0], stored, json)
+        return found[0], json
+
+    def latest(self, owner: str, name: str) -> tuple[int, Packed] | None:
+        """Still packed."""
+        found = self._run("read", owner, name, "")
         return (found[0], Packed(b"", found[1])) if found else None
 
     def versions(self, owner: str, name: str) -> list[int]:
         """Oldest first."""
-        return sorted(self._run("versions", owner, name))
+        return list(self._run("versions", owner, name))
+
+    def before(self, owner: str, name: str, version: int, json: bytes) -> Iterator[tuple[int, bytes]]:
+        """The versions before the one whose JSON is given, newest first."""
+        for number in [each for each in reversed(self.versions(owner, name)) if each < version]:
+            stored = self._run("stored", owner, name, number)
+            if stored and base_of(stored) in (None, version):
+                version, json = number, _unpacked(name, number, stored, json)
+            elif found := self.read(owner, name, number):  # A version was deleted meanwhile.
+                version, json = found
+            else:
+                continue
+            yield version, json
 
     def write(self, owner: str, name: str, packed: Packed, *, after: int | None = None) -> tuple[int, bool] | None:
         """Returns the new version and whether the dataset is new. With `after`, where 0 stands for no dataset, it
         returns None and writes nothing unless that is still the latest version."""
-        found = self._add("write", owner, name, "" if after is None else after, packed.summary, packed.body)
-        return (found[0], found[1] == 0) if found else None
+        expected, kept = "" if after is None else after, self._keep_versions or ""
+        if not (found := self._add("write", owner, name, expected, packed.summary, packed.body, kept)):
+            return None
+        version, previous = found
+        # The write has succeeded. If this fails, the version before it only takes more room.
+        with contextlib.suppress(RedisError, UnreadableRecordError):
+            if previous:
+                self._compact(owner, name, previous, version, packed.json())
+        return version, previous == 0
+
+    def _compact(self, owner: str, name: str, version: int, base: int, base_json: bytes) -> None:
+        stored = self._run("stored", owner, name, version)
+        if stored and base_of(stored) is None:
+            smaller = difference(_unpacked(name, version, stored, b""), base, base_json)
+            self._run("compact", owner, name, version, base, smaller)
+
+    def compact(self, owner: str, name: str) -> Iterator[None]:
+        """Stores each whole earlier version as a difference, one step at a time. It may stop after any step."""
+        later = self.read(owner, name)
+        for earlier in self.before(owner, name, *later) if later else ():
+            assert later
+            self._compact(owner, name, earlier[0], *later)
+            later = earlier
+            yield
 
     def page(self, owner: str, *, after: str, limit: int) -> list[DatasetSummary]:
         """In the order of their names."""
         return [
             DatasetSummary(name=name.decode(), version=int(version), updated_at=stamp.decode(), **orjson.loads(summary))
             for name, version, stamp, summary in self._run("page", owner, after, limit)
+            if version
         ]
 
     def delete(self, owner: str, name: str) -> bool:
         return bool(self._run("delete", owner, name))
+
+    def delete_version(self, owner: str, name: str, version: int) -> bool:
+        """If it was the latest, the one before it now is. If it was the only one, the dataset goes."""
+        while version in (numbers := self.versions(owner, name)):
+            before = max((number for number in numbers if number < version), default=0)
+            after = min((number for number in numbers if number > version), default=0)
+            earlier = self.read(owner, name, before) if before else None
+            later = self.read(owner, name, after) if earlier and after else None
+            if (before and not earlier) or (earlier and after and not later):
+                continue
+            rebased = summary = b""
+            if earlier and later:
+                rebased = difference(earlier[1], *later)
+            elif earlier:
+                whole = Packed.of_json(earlier[1])
+                rebased, summary = whole.body, whole.summary
+            if self._run("delete_version", owner, name, version, before, after, rebased, summary):
+                return True
+        return False
+
+
+def _unpacked(name: str, version: int, stored: bytes, base_json: bytes) -> bytes:
+    try:
+        return unpacked(stored, base_json)
+    except (zlib.error, pyzstd.ZstdError, ValueError):
+        raise UnreadableRecordError(
+            f"Version {version} of the dataset {name!r} is damaged in the store. Upload it again, or restore a backup."
+        ) from None

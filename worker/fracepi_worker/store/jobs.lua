@@ -1,18 +1,15 @@
--- The job records. ARGV[1] names an entry of `op`, and the rest are its arguments.
+-- The job records.
 --
 -- A job's `ref` is "owner:id". Its record is a hash, and the ref also stands in exactly one of three sorted sets:
--- `waiting` (by the time it was made), `leases` (by the time its lease ends) or `ended` (by the time it ended).
+-- `waiting` (by its turn), `leases` (by the time its lease ends) or `ended` (by the time it ended).
 
-local waiting, leases, ended = 'fracepi:waiting', 'fracepi:leases', 'fracepi:ended'
+local leases, ended = 'fracepi:leases', 'fracepi:ended'
 local workers, totals = 'fracepi:workers', 'fracepi:totals'
 local deliveries, schedulers = 'fracepi:deliveries', 'fracepi:schedulers'
 local PUBLIC = {
   'id', 'kind', 'status', 'progress', 'created_at', 'started_at', 'finished_at', 'attempts', 'error', 'schedule',
   'webhook_status', 'webhook_attempts', 'webhook_outcome',
 }
-local op = {}
-
-local function split(ref) return string.match(ref, '^([^:]*):(.*)$') end
 
 local function record(ref)
   local owner, id = split(ref)
@@ -30,15 +27,21 @@ local function public(ref)
 end
 
 local function file(ref, under, score)
+  local owner = split(ref)
   for _, each in ipairs({waiting, leases, ended}) do
-    if each == under then redis.call('ZADD', each, score, ref) else redis.call('ZREM', each, ref) end
+    local change = each == under and redis.call('ZADD', each, score, ref) or -redis.call('ZREM', each, ref)
+    if each == waiting and change ~= 0 and redis.call('HINCRBY', queued, owner, change) <= 0 then
+      redis.call('HDEL', queued, owner)
+      redis.call('HDEL', turns, owner)
+    end
   end
 end
 
 local function enqueue(ref)
   set(ref, 'status', 'queued', 'progress', 0)
   redis.call('HDEL', record(ref), 'started_at')
-  file(ref, waiting, get(ref, 'created_at'))
+  -- A job that was interrupted has had its turn, so it goes first.
+  file(ref, waiting, tonumber(get(ref, 'turn')) or 0)
 end
 
 local function hold(ref, seconds)
@@ -53,8 +56,8 @@ local function note_run(ref, field, value)
   local owner, id = split(ref)
   local name = get(ref, 'schedule')
   local stored = name and value and redis.call('HGET', runs_of(owner, name), id)
-  if not stored then return end
-  local run = cjson.decode(stored)
+  local is_readable, run = pcall(cjson.decode, stored or '')
+  if not is_readable or type(run) ~= 'table' then return end
   run[field] = value
   redis.call('HSET', runs_of(owner, name), id, cjson.encode(run))
 end
@@ -62,17 +65,20 @@ end
 local function add(ref, kind, request, request_id, webhook)
   local owner, id = split(ref)
   mark_format()
-  set(ref, 'format', format, 'id', id, 'kind', kind, 'request', request, 'request_id', request_id, 'created_at', stamp)
+  set(ref, 'id', id, 'kind', kind, 'request', request, 'request_id', request_id, 'created_at', stamp)
+  set(ref, 'turn', next_turn(owner))
   if webhook ~= '' then set(ref, 'webhook_url', webhook, 'webhook_status', 'pending') end
   redis.call('ZADD', owned(owner, 'jobs'), redis.call('INCR', owned(owner, 'jobs_made')), id)
   enqueue(ref)
+  recount(owner, record(ref))
 end
 
 local function finish(ref, status, ...)
-  local kind, started = get(ref, 'kind'), get(ref, 'started_at')
+  local kind, started = get(ref, 'kind') or 'unknown', tonumber(get(ref, 'started_at'))
   set(ref, 'status', status, 'finished_at', stamp, ...)
   redis.call('HDEL', record(ref), 'token')
   file(ref, ended, stamp)
+  recount(split(ref), record(ref))
   note_run(ref, 'status', status)
   note_run(ref, 'error', get(ref, 'error'))
   if get(ref, 'webhook_url') then redis.call('ZADD', deliveries, stamp, ref) end
@@ -93,28 +99,41 @@ local function remove(ref)
   if not redis.call('ZSCORE', ended, ref) then note_run(ref, 'status', 'cancelled') end
   redis.call('ZREM', deliveries, ref)
   file(ref)
-  return redis.call('DEL', record(ref))
+  return drop(owner, record(ref))
 end
 
 -- What an API key may do with its own jobs.
 
-function op.replay(owner, key, fingerprint)
+-- A repeat may leave the webhook out, but not ask for another, which would never be told.
+function op.replay(owner, key, fingerprint, webhook)
   local id = key ~= '' and redis.call('HGET', owned(owner, 'idempotency'), key)
   if not id then return false end
   local ref = owner .. ':' .. id
-  return get(ref, 'fingerprint') == fingerprint and {'replayed', public(ref)} or {'key_reused'}
+  if get(ref, 'fingerprint') ~= fingerprint then return {'key_reused'} end
+  if webhook ~= '' and get(ref, 'webhook_url') ~= webhook then return {'other_webhook'} end
+  return {'replayed', public(ref)}
 end
 
-function op.create(ref, kind, request, request_id, most_waiting, webhook, key, fingerprint)
+local function remember(ref, key, fingerprint)
+  if key == '' then return end
   local owner, id = split(ref)
-  local earlier = op.replay(owner, key, fingerprint)
+  set(ref, 'idempotency_key', key, 'fingerprint', fingerprint)
+  redis.call('HSET', owned(owner, 'idempotency'), key, id)
+end
+
+-- An owner may always have its share waiting, and more while the queue as a whole has room.
+local function queue_is_full(owner, most, share)
+  local own = tonumber(redis.call('HGET', queued, owner) or 0)
+  return own >= tonumber(share) and redis.call('ZCARD', waiting) >= tonumber(most)
+end
+
+function op.create(ref, kind, request, request_id, most_waiting, share, webhook, key, fingerprint)
+  local owner = split(ref)
+  local earlier = op.replay(owner, key, fingerprint, webhook)
   if earlier then return earlier end
-  if redis.call('ZCARD', waiting) >= tonumber(most_waiting) then return {'queue_full'} end
+  if queue_is_full(owner, most_waiting, share) then return {'queue_full'} end
   add(ref, kind, request, request_id, webhook)
-  if key ~= '' then
-    set(ref, 'idempotency_key', key, 'fingerprint', fingerprint)
-    redis.call('HSET', owned(owner, 'idempotency'), key, id)
-  end
+  remember(ref, key, fingerprint)
   return {'created', public(ref)}
 end
 
@@ -134,7 +153,8 @@ function op.page(owner, before, most, status, kind)
   local found = {0}
   for index = 1, #rows, 2 do
     local ref = owner .. ':' .. rows[index]
-    local wanted = (status == '' or get(ref, 'status') == status) and (kind == '' or get(ref, 'kind') == kind)
+    local wanted = get(ref, 'id') and (status == '' or get(ref, 'status') == status)
+      and (kind == '' or get(ref, 'kind') == kind)
     if index > 2000 or (wanted and #found > tonumber(most)) then
       found[1] = tonumber(rows[index - 1])
       break
@@ -146,15 +166,18 @@ end
 
 -- What a worker may do. A token is the right to record a job's outcome, and a later claim or a cancel voids it.
 
--- Whichever job a message names, the oldest waiting one is taken, so an interrupted job goes before later ones.
+-- Whichever job a message names, the one whose turn it is is taken.
 function op.claim(token, seconds, most_attempts, lost)
   for _, ref in ipairs(redis.call('ZRANGE', waiting, 0, 99)) do
-    local attempts = tonumber(get(ref, 'attempts') or 0)
-    if attempts >= tonumber(most_attempts) then
+    local attempts = tonumber(get(ref, 'attempts')) or 0
+    if redis.call('EXISTS', record(ref)) == 0 then
+      file(ref)
+    elseif attempts >= tonumber(most_attempts) then
       finish(ref, 'failed', 'error', lost)
     else
-      if attempts > 0 then redis.call('HINCRBY', totals, 'retries ' .. get(ref, 'kind'), 1) end
+      if attempts > 0 then redis.call('HINCRBY', totals, 'retries ' .. (get(ref, 'kind') or 'unknown'), 1) end
       set(ref, 'attempts', attempts + 1, 'token', token, 'started_at', stamp)
+      redis.call('SET', turn_now, math.max(redis.call('GET', turn_now) or 0, redis.call('ZSCORE', waiting, ref)))
       hold(ref, seconds)
       return {ref, unpack(redis.call('HMGET', record(ref), 'kind', 'request', 'request_id', 'schedule', 'forced'))}
     end
@@ -233,9 +256,15 @@ function op.schedulers() return redis.call('ZRANGE', schedulers, now, '+inf', 'B
 function op.claim_deliveries(most, seconds)
   local found = {}
   for _, ref in ipairs(redis.call('ZRANGE', deliveries, '-inf', now, 'BYSCORE', 'LIMIT', 0, most)) do
-    redis.call('ZADD', deliveries, now + seconds, ref)
-    local attempt = redis.call('HINCRBY', record(ref), 'webhook_attempts', 1)
-    table.insert(found, {ref, get(ref, 'webhook_url'), attempt, public(ref)})
+    local url, job = get(ref, 'webhook_url'), public(ref)
+    if url and job then
+      local attempt = (tonumber(get(ref, 'webhook_attempts')) or 0) + 1
+      set(ref, 'webhook_attempts', attempt)
+      redis.call('ZADD', deliveries, now + seconds, ref)
+      table.insert(found, {ref, url, attempt, job})
+    else
+      redis.call('ZREM', deliveries, ref)
+    end
   end
   return found
 end

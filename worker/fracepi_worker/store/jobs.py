@@ -3,16 +3,17 @@
 import hashlib
 import uuid
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import orjson
 
 from fracepi import FracepiError
+from fracepi.errors import UnreadableRecordError
 from fracepi.schema.base import Failure, to_json
 from fracepi.schema.job import UNCHANGED, Job
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import QUEUE, Database
+from fracepi_worker.store.refs import owner_of, ref_of
 
 MAX_ATTEMPTS = 3
 
@@ -77,44 +78,54 @@ class Totals:
     """Under ("ended", kind, status), ("retries", kind), ("seconds", kind) and ("runs", kind, power of two)."""
 
 
-def script(*names: str) -> str:
-    """These Lua files as one script."""
-    bodies = (Path(__file__).with_name(f"{name}.lua").read_text(encoding="utf-8") for name in names)
-    return "\n".join([*bodies, "return op[ARGV[1]](unpack(ARGV, 2))"])
-
-
-def ref_of(owner: str, job_id: str) -> str:
-    """What a message carries."""
-    return f"{owner}:{job_id}"
-
-
-def owner_of(ref: str) -> str:
-    return ref.partition(":")[0]
-
-
-def id_of(ref: str) -> str:
-    return ref.partition(":")[2]
-
-
 def parse_job(public: bytes) -> Job:
-    fields = orjson.loads(public)
-    if status := fields.get("webhook_status"):
-        attempts, outcome = fields.get("webhook_attempts", 0), fields.get("webhook_outcome")
-        fields["webhook"] = {"status": status, "attempts": attempts, "last_outcome": outcome}
-    return Job.model_validate(fields | {"error": orjson.loads(fields.get("error", "null"))})
+    """A damaged record reads as a job that has failed."""
+    fields = orjson.loads(public.decode(errors="replace"))
+    try:
+        if status := fields.get("webhook_status"):
+            attempts, outcome = fields.get("webhook_attempts", 0), fields.get("webhook_outcome")
+            fields["webhook"] = {"status": status, "attempts": attempts, "last_outcome": outcome}
+        return Job.model_validate(fields | {"error": orjson.loads(fields.get("error", "null"))})
+    except ValueError:
+        error = Failure.of(UnreadableRecordError("This job's record is damaged. Delete it, and submit the job again."))
+        known = {"id": fields["id"], "kind": fields.get("kind", "unknown"), "created_at": 0}
+        return Job.model_validate(known | {"status": "failed", "progress": 0, "error": error})
+
+
+def queue_room(policy: Policy, owners: int) -> tuple[int, int]:
+    """How many jobs may wait, and how many an owner may have waiting even when that many are."""
+    return policy.max_queued, max(policy.max_queued // owners, 1)
+
+
+def accepted(policy: Policy, outcome: bytes, public: bytes = b"") -> tuple[Job, bool]:
+    """From a script's answer to a submission: the job, and whether it is new."""
+    if outcome == b"queue_full":
+        raise QueueFullError(
+            f"The limit max_queued allows {policy.max_queued:,} waiting jobs. That many are, and this key has its "
+            "share of them. Try later."
+        )
+    if outcome == b"key_reused":
+        raise KeyReusedError("This Idempotency-Key was used for another request. Give each request its own key.")
+    if outcome == b"other_webhook":
+        raise KeyReusedError(
+            "This Idempotency-Key made a job that does not have this webhook. Send it again without webhook to get "
+            "that job, or with a new key to start another."
+        )
+    return parse_job(public), outcome == b"created"
 
 
 class JobStore:
     """A method that takes an `owner` sees that owner's jobs alone. The others are for workers."""
 
-    def __init__(self, database: Database, policy: Policy) -> None:
-        self._run, self._add = (database.script(script("jobs"), adds=adds) for adds in (False, True))
-        self._policy = policy
+    def __init__(self, database: Database, policy: Policy, owners: int = 1) -> None:
+        """`owners` is how many share the queue."""
+        self._run, self._add = (database.script("jobs", adds=adds) for adds in (False, True))
+        self._policy, self._room = policy, queue_room(policy, owners)
 
-    def replay(self, owner: str, receipt: Receipt) -> Job | None:
+    def replay(self, owner: str, receipt: Receipt, webhook: str | None = None) -> Job | None:
         """The job that this key already stands for."""
-        found = self._run("replay", owner, *receipt)
-        return self._accepted(*found)[0] if found else None
+        found = self._run("replay", owner, *receipt, webhook or "")
+        return accepted(self._policy, *found)[0] if found else None
 
     def create(
         self,
@@ -127,22 +138,9 @@ class JobStore:
         receipt: Receipt | None = None,
     ) -> tuple[Job, bool]:
         """Returns the job and whether it is new: a key that was used for the same request gives the earlier job."""
-        ref, most = ref_of(owner, uuid.uuid4().hex), self._policy.max_queued
-        return self._accepted(
-            *self._add("create", ref, kind, request, request_id, most, webhook or "", *(receipt or ("", "")))
-        )
-
-    def check_room(self) -> None:
-        if self.totals().queued >= self._policy.max_queued:
-            self._accepted(b"queue_full")
-
-    def _accepted(self, outcome: bytes, public: bytes = b"") -> tuple[Job, bool]:
-        if outcome == b"queue_full":
-            most = self._policy.max_queued
-            raise QueueFullError(f"The limit max_queued allows {most:,} waiting jobs, and that many are. Try later.")
-        if outcome == b"key_reused":
-            raise KeyReusedError("This Idempotency-Key was used for another request. Give each request its own key.")
-        return parse_job(public), outcome == b"created"
+        ref = ref_of(owner, uuid.uuid4().hex)
+        found = self._add("create", ref, kind, request, request_id, *self._room, webhook or "", *(receipt or ("", "")))
+        return accepted(self._policy, *found)
 
     def job(self, owner: str, job_id: str) -> Job | None:
         public = self._run("job", ref_of(owner, job_id))
@@ -173,14 +171,13 @@ class JobStore:
                 return jobs, cursor or None
 
     def claim(self) -> Claim | None:
-        """The oldest waiting job. None if there is none, which makes a surplus message harmless."""
+        """The waiting job whose turn it is. None if there is none, which makes a surplus message harmless."""
         token = uuid.uuid4().hex
         found = self._run("claim", token, self._policy.lease_seconds, MAX_ATTEMPTS, to_json(_WORKER_LOST))
         if not found:
             return None
-        ref, kind, request, request_id, schedule, forced = found
-        schedule = schedule and schedule.decode()
-        return Claim(ref.decode(), token, kind.decode(), request, request_id.decode(), schedule, bool(forced))
+        ref, kind, request_id, schedule = ((found[at] or b"").decode(errors="replace") for at in (0, 1, 3, 4))
+        return Claim(ref, token, kind, found[2] or b"", request_id, schedule or None, bool(found[5]))
 
     def renew(self, claim: Claim, progress: float) -> bool:
         """False, like the next three, if the claim is void."""
@@ -219,7 +216,10 @@ class JobStore:
 
     def claim_deliveries(self, most: int) -> list[Delivery]:
         found = self._run("claim_deliveries", most, self._policy.max_webhook_seconds + self._policy.lease_seconds)
-        return [Delivery(ref.decode(), url.decode(), attempt, parse_job(job)) for ref, url, attempt, job in found]
+        return [
+            Delivery(ref.decode(), url.decode(errors="replace"), attempt, parse_job(job))
+            for ref, url, attempt, job in found
+        ]
 
     def note_delivery(self, delivery: Delivery, status: str, outcome: str, pause: float) -> None:
         self._run("note_delivery", delivery.ref, status, outcome, pause)

@@ -22,7 +22,8 @@ function op.put_schedule(ref, definition, timing, slot)
   local owner, name = split(ref)
   local before = redis.call('HGET', schedule(ref), 'timing')
   mark_format()
-  redis.call('HSET', schedule(ref), 'format', format, 'definition', definition, 'timing', timing)
+  redis.call('HSET', schedule(ref), 'definition', definition, 'timing', timing)
+  recount(owner, schedule(ref))
   redis.call('ZADD', owned(owner, 'schedules'), 0, name)
   if not before or (before ~= timing and redis.call('ZSCORE', due, ref)) then redis.call('ZADD', due, slot, ref) end
   return before and 0 or 1
@@ -45,25 +46,34 @@ function op.delete_schedule(ref)
   redis.call('ZREM', due, ref)
   redis.call('ZREM', owned(owner, 'schedules'), name)
   redis.call('UNLINK', runs_of(owner, name), runs_of(owner, name) .. ':order')
-  return redis.call('UNLINK', schedule(ref))
+  return drop(owner, schedule(ref))
 end
 
-function op.due_schedules()
-  local found = {stamp}
-  for _, ref in ipairs(redis.call('ZRANGE', due, '-inf', now, 'BYSCORE', 'LIMIT', 0, 100)) do
-    table.insert(found, {ref, unpack(shown(ref))})
+local function is_still_running(ref)
+  local job = redis.call('HGET', schedule(ref), 'slot_job')
+  local status = job and get(job, 'status')
+  return status == 'queued' or status == 'running'
+end
+
+-- A slot stays due until the job of the slot before has ended, so that a slow schedule cannot pile up jobs.
+-- Returns the time, how many were passed over for that, and then those to fire.
+function op.due_schedules(offset)
+  local found = {stamp, 0}
+  for _, ref in ipairs(redis.call('ZRANGE', due, '-inf', now, 'BYSCORE', 'LIMIT', offset, 100)) do
+    local definition = shown(ref)
+    if not definition then
+      redis.call('ZREM', due, ref)
+    elseif is_still_running(ref) then
+      found[2] = found[2] + 1
+    else
+      table.insert(found, {ref, definition[1], definition[2], redis.call('HGET', schedule(ref), 'timing') or ''})
+    end
   end
   return found
 end
 
--- Makes the job for `slot`, unless another scheduler has, or the schedule has changed. With no slot, a run on request.
-function op.fire(ref, definition, slot, next_slot, id, kind, webhook, request_id, forced)
+local function add_run(ref, definition, slot, id, kind, webhook, request_id, forced)
   local owner, name = split(ref)
-  if redis.call('HGET', schedule(ref), 'definition') ~= definition then return false end
-  if slot ~= '' then
-    if redis.call('ZSCORE', due, ref) ~= slot then return false end
-    redis.call('ZADD', due, next_slot, ref)
-  end
   local job, runs = owner .. ':' .. id, runs_of(owner, name)
   add(job, kind, definition, request_id, webhook)
   set(job, 'schedule', name, 'forced', forced)
@@ -71,7 +81,29 @@ function op.fire(ref, definition, slot, next_slot, id, kind, webhook, request_id
   if redis.call('LPUSH', runs .. ':order', id) > MOST_RUNS then
     redis.call('HDEL', runs, redis.call('RPOP', runs .. ':order'))
   end
+  return job
+end
+
+-- Makes the job for `slot`, unless another scheduler has, or the schedule has changed.
+function op.fire(ref, definition, slot, next_slot, id, kind, webhook)
+  if redis.call('HGET', schedule(ref), 'definition') ~= definition then return false end
+  if redis.call('ZSCORE', due, ref) ~= slot or is_still_running(ref) then return false end
+  redis.call('ZADD', due, next_slot, ref)
+  local job = add_run(ref, definition, slot, id, kind, webhook, '', '')
+  redis.call('HSET', schedule(ref), 'slot_job', job)
   return public(job)
+end
+
+-- A run on request, unless the schedule has changed. It answers as op.create does.
+function op.run_now(ref, definition, id, kind, webhook, request_id, forced, most_waiting, share, key, fingerprint)
+  local owner = split(ref)
+  local earlier = op.replay(owner, key, fingerprint, '')
+  if earlier then return earlier end
+  if redis.call('HGET', schedule(ref), 'definition') ~= definition then return false end
+  if queue_is_full(owner, most_waiting, share) then return {'queue_full'} end
+  local job = add_run(ref, definition, '', id, kind, webhook, request_id, forced)
+  remember(job, key, fingerprint)
+  return {'created', public(job)}
 end
 
 function op.runs(ref, most)

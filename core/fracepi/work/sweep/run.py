@@ -25,7 +25,9 @@ def check(request: SweepRequest) -> None:
     scenario, allowed = request.scenario, limits.current()
     simulation.check(scenario)
     allowed.check("max_combinations", request.count, "combinations", "Give fewer values.")
-    allowed.check("max_sweep_steps", request.count * cost(scenario), "steps in a sweep", "Give fewer values or days.")
+    allowed.check(
+        "max_sweep_steps", request.count * cost(scenario), "steps in a sweep", "Give fewer values, days or pieces."
+    )
     change_days = {day for name in scenario.parameter_names() for day, _ in scenario.pieces(name)}
     entries = len(change_days) + len(scenario.definition.peaks)
     allowed.check("max_rows", request.count * entries, "pieces and peaks over all combinations", "Give fewer values.")
