@@ -67,7 +67,7 @@ services:
       - --appendfsync
       - always
       - --maxmemory
-      - ${FRACEPI_STORE_MEMORY_BYTES:-2000000000}
+      - "${FRACEPI_STORE_MEMORY_BYTES:-2000000000}"
       - --maxmemory-policy
       - noeviction
       - --requirepass

@@ -95,7 +95,8 @@ def main():
         heavy.put("/v1/datasets/large", content=large).raise_for_status()
         schedule = {"cron": "0 0 29 2 *", "forecast": forecast, "refresh": {"url": site.url("/packed")}}
         heavy.put("/v1/schedules/packed", json=schedule).raise_for_status()
-        idle, worst = p99s(light), 0
+        # The first round also loads what the routes need.
+        idle, worst = np.minimum(p99s(light), p99s(light)), 0
         print(f"Idle p99: /healthz {idle[0] * 1e3:.1f} ms, a simulation {idle[1] * 1e3:.1f} ms")
         for name, load in requests.items():
             (sender := multiprocessing.get_context("fork").Process(target=press, args=[url, *load])).start()

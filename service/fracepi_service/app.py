@@ -1,6 +1,7 @@
 """The FastAPI app."""
 
 import contextlib
+import gc
 import sys
 import threading
 from collections.abc import AsyncIterator, Callable
@@ -45,6 +46,9 @@ def _create_app(settings: Settings, redis_url: str, is_stopping: Callable[[], bo
 
         def warm() -> None:
             warm_up()
+            # A full collection stops every request. These two make it rare, and spare it all that is loaded by now.
+            gc.freeze()
+            gc.set_threshold(*gc.get_threshold()[:2], 200)
             context.warm.set()
 
         # In the background, so that /healthz answers while a first start compiles.

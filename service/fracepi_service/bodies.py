@@ -2,17 +2,20 @@
 
 import contextlib
 from collections.abc import AsyncIterator, Callable, Coroutine
-from typing import Any
+from typing import Any, cast
 
 import anyio
 import orjson
 from anyio import to_thread
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
+from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
+from fracepi import FracepiError
 from fracepi.schema.base import from_json
-from fracepi_service.problems import ProblemError, client_has_left
+from fracepi.schema.mistakes import InvalidRequestError, mistakes
+from fracepi_service.problems import ProblemError, as_problem, client_has_left
 from fracepi_worker.uploads import SMALL_BYTES
 
 _CONTAINERS = frozenset({dict, list})
@@ -75,6 +78,8 @@ def _check_nesting(value: Any, limit: int) -> None:
 
 
 class _StrictRequest(Request):
+    model: type[BaseModel]
+
     async def body(self) -> bytes:
         if not hasattr(self, "_body"):
             # A web page can send other types across origins without asking first, so the type is not guessed.
@@ -89,14 +94,30 @@ class _StrictRequest(Request):
         return self._body
 
     async def json(self) -> Any:
-        _check_fields(await self.body(), self.state.context.settings.max_fields)
+        """A large body is made its model here, in a thread. FastAPI would do that on the event loop."""
+        if len(await self.body()) < SMALL_BYTES:
+            return self._parsed()
+        async with self.state.context.turn(self.state.owner, "body"):
+            return await to_thread.run_sync(self._validated)
+
+    def _parsed(self) -> Any:
+        settings = self.state.context.settings
+        _check_fields(self._body, settings.max_fields)
         try:
-            value = from_json(await self.body())
+            value = from_json(self._body)
         except orjson.JSONDecodeError as error:
             detail = f"The body is not JSON: {error}. Send UTF-8, with finite numbers only."
             raise ProblemError(400, "malformed_json", detail) from None
-        _check_nesting(value, self.state.context.settings.max_nesting)
+        _check_nesting(value, settings.max_nesting)
         return value
+
+    def _validated(self) -> BaseModel:
+        try:
+            return self.model.model_validate(self._parsed())
+        except ValidationError as error:
+            raise as_problem(self, InvalidRequestError(mistakes(error.errors()))) from None
+        except FracepiError as error:
+            raise as_problem(self, error) from None
 
 
 class JsonRoute(APIRoute):
@@ -104,6 +125,9 @@ class JsonRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def handle_strictly(request: Request) -> Response:
-            return await handle(_StrictRequest(request.scope, request.receive))
+            strict = _StrictRequest(request.scope, request.receive)
+            if self.body_field:
+                strict.model = cast(type[BaseModel], self.body_field.field_info.annotation)
+            return await handle(strict)
 
         return handle_strictly

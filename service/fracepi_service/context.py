@@ -32,10 +32,11 @@ class Context:
     _turns: dict[tuple[str, str], CapacityLimiter] = field(default_factory=dict)
     _locks: WeakValueDictionary[tuple[str, ...], Lock] = field(default_factory=WeakValueDictionary)
 
-    def turn(self, owner: str, work: Literal["brief", "long", "upload"]) -> CapacityLimiter:
+    def turn(self, owner: str, work: Literal["body", "brief", "long", "upload"]) -> CapacityLimiter:
         """Each key waits behind its own requests. Long work spreads over all cores, so one at a time is enough."""
         if (owner, work) not in self._turns:
-            self._turns[owner, work] = CapacityLimiter({"brief": machine.core_count(), "long": 1, "upload": 2}[work])
+            most = {"body": 1, "brief": machine.core_count(), "long": 1, "upload": 2}[work]
+            self._turns[owner, work] = CapacityLimiter(most)
         return self._turns[owner, work]
 
     def lock(self, *name: str) -> Lock:

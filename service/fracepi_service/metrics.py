@@ -45,7 +45,7 @@ class JobMetrics(Collector):
             "fracepi_store_disk_full", "Whether the store's disk is known to be full.", int(no_disk)
         )
         try:
-            _, used, most = self._database.memory()
+            used, most = self._database.memory()
             totals, workers, schedulers = self._jobs.totals(), self._jobs.live_workers(), self._jobs.live_schedulers()
         except RedisError:
             totals = None

@@ -118,13 +118,13 @@ def _store_trouble(request: Request, error: RedisError) -> str:
     return "The store's disk is full. Have space freed there." if is_full else in_words(error)
 
 
-def _as_problem(request: Request, error: Exception) -> ProblemError:
+def as_problem(request: Request, error: Exception) -> ProblemError:
     match error:
         case ProblemError():
             return error
         case RequestValidationError():
             found = mistakes([each | {"loc": each["loc"][1:]} for each in error.errors()[:MOST_MISTAKES]])
-            return _as_problem(request, InvalidRequestError(found))
+            return as_problem(request, InvalidRequestError(found))
         case InvalidRequestError():
             return ProblemError(422, error.code, str(error), errors=error.mistakes)
         case UnstableStepError():
@@ -152,7 +152,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
 
 def answer_errors_as_problems(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
-        return _as_problem(request, error).response()
+        return as_problem(request, error).response()
 
     for kind in (HTTPException, RequestValidationError, FracepiError, RedisError, ClientDisconnect):
         app.add_exception_handler(kind, handle)

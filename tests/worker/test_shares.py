@@ -72,7 +72,7 @@ def test_a_key_that_fills_the_queue_or_the_store_leaves_room_for_another(process
     store.jobs.succeed(claim := store.jobs.claim(), b"0" * 7_000_000)
     assert claim.owner == "ann"
     # The server keeps that much again for a moment, as the connection's buffer.
-    wait_for(lambda: store.database.memory()[1] < 11_000_000)
+    wait_for(lambda: store.database.memory()[0] < 11_000_000)
     table = "date,x\n2020-03-01,1\n"
     problem(client.put("/v1/datasets/x", content=table, headers=ANN), 429, "storage_share_used")
     assert client.put("/v1/datasets/x", content=table, headers=BOB).status_code == 201
@@ -82,4 +82,21 @@ def test_a_key_that_fills_the_queue_or_the_store_leaves_room_for_another(process
     for job in client.get("/v1/jobs", headers=ANN).json()["items"]:
         client.delete(f"/v1/jobs/{job['id']}", headers=ANN)
     client.delete("/v1/datasets/x", headers=ANN)
-    assert store.database.memory("ann")[0] == 0 < store.database.memory("bob")[0]
+    assert store.database.storage("ann")[0] == 0 < store.database.storage("bob")[0]
+
+
+def test_the_results_of_one_key_cannot_fill_the_store(url):
+    api, worker, server = Queue(url, Policy(), owners=2), Queue(url, Policy()).jobs, redis.Redis.from_url(url)
+    server.config_set("maxmemory", 10_000_000)
+    api.check_storage("ann")
+    ids = [api.jobs.create("ann", "simulation", b"{}")[0].id for _ in range(150)]
+    while claim := worker.claim():
+        worker.succeed(claim, b"0" * 100_000)
+    assert worker.totals().queued > 50
+    assert worker.upkeep("worker")[1] == []
+    api.check_storage("bob")
+    api.jobs.create("bob", "simulation", b"{}")
+    assert worker.claim().owner == "bob"
+    for job_id in ids[:30]:
+        api.jobs.delete("ann", job_id)
+    assert wait_for(worker.claim).owner == "ann"

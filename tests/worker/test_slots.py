@@ -7,8 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 
+from fracepi_worker.policy import Policy
 from fracepi_worker.schedule import ScheduleRequest
 from fracepi_worker.store.database import Database
+from fracepi_worker.store.jobs import JobStore
 from fracepi_worker.store.schedules import ScheduleStore
 from tests.cases import sir
 from tests.processes import wait_for
@@ -33,7 +35,8 @@ def test_a_clock_change_neither_skips_nor_repeats_a_night(day, expected):
 
 def test_racing_schedulers_fire_a_missed_slot_once(processes):
     _, url = processes.valkey()
-    store, server, names = ScheduleStore(Database(url)), redis.Redis.from_url(url), [f"s{n}" for n in range(20)]
+    store, jobs = ScheduleStore(Database(url), Policy()), JobStore(Database(url), Policy())
+    server, names = redis.Redis.from_url(url), [f"s{n}" for n in range(20)]
 
     def miss_three_years():
         server.zadd("fracepi:due", {f"ann:{name}": time.time() - 1e8 for name in names}, xx=True)
@@ -44,7 +47,9 @@ def test_racing_schedulers_fire_a_missed_slot_once(processes):
     miss_three_years()
     store.put("ann", "s1", schedule())
     with ThreadPoolExecutor(4) as pool:
-        assert sum(pool.map(lambda _: len(store.fire_due()), range(4))) == 19
+        assert sum(pool.map(lambda _: len(list(store.fire_due())), range(4))) == 19
+    while claim := jobs.claim():
+        jobs.succeed(claim, b"{}")
 
     schedulers = [processes.scheduler(url) for _ in range(2)]
     wait_for(lambda: server.zcard("fracepi:schedulers") == 2)
@@ -52,8 +57,8 @@ def test_racing_schedulers_fire_a_missed_slot_once(processes):
     wait_for(lambda: server.zcount("fracepi:due", 0, time.time()) == 0)
     for scheduler in schedulers:
         scheduler.kill()
-    assert store.fire_due() == []
+    assert list(store.fire_due()) == []
     assert [len(store.runs("ann", name, 9)) for name in names] == [0, *[2] * 19]
-    assert server.zcard("fracepi:waiting") == 38
+    assert server.zcard("fracepi:waiting") == 19
     assert store.get("bob", "s1") is None
     assert store.runs("bob", "s1", 9) == store.names("bob", after="", limit=9) == []

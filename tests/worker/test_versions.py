@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import uuid
+import zlib
 
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ import redis
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 from fracepi.data.dataset import Table
+from fracepi.errors import UnreadableRecordError
 from fracepi.schema.base import to_json
 from fracepi_worker.policy import Policy
 from fracepi_worker.store.database import FORMAT, Database
 from fracepi_worker.store.datasets import DatasetStore
 from fracepi_worker.store.jobs import JobStore
-from fracepi_worker.store.packed import Packed, with_columns
+from fracepi_worker.store.packed import Packed, difference, with_columns
 from tests.processes import wait_for
 
 COUNTS = np.random.default_rng(0).poisson(300, (10, 400)).astype(float)
@@ -60,12 +62,35 @@ def test_columns_are_cut_from_the_json_whatever_their_names(names):
     assert with_columns(to_json(whole), {"wanted"}).columns == {"wanted": whole.columns["wanted"]}
 
 
+def test_a_new_version_outlives_damage_to_the_old_ones(url):
+    store, server, key = DatasetStore(Database(url)), redis.Redis.from_url(url), "fracepi:of:ann:dataset:x"
+    for rows in (100, 101, 102):
+        store.write("ann", "x", Packed.of(table(rows)))
+    server.hset(key, mapping={3: server.hget(key, 3)[:-9], "summary": "{"})
+    assert store.page("ann", after="", limit=9) == []
+    for read in (lambda: store.read("ann", "x", 1), store.latest("ann", "x")[1].table):
+        with pytest.raises(UnreadableRecordError, match="PUT"):
+            read()
+    store.write("ann", "x", Packed.of(table(103)))
+    assert list(store.before("ann", "x", *store.read("ann", "x"))) == []
+    assert [store.delete_version("ann", "x", number) for number in (3, 2, 1)] == [True] * 3
+    assert store.read("ann", "x") == (4, to_json(table(103)))
+
+
+def test_a_long_chain_of_differences_is_read_in_parts(url):
+    store, server = DatasetStore(Database(url)), redis.Redis.from_url(url)
+    tables = [np.random.default_rng(seed).bytes(1_500_000) for seed in range(9)]
+    stored = {number: difference(tables[number - 1], number + 1, tables[number]) for number in range(1, 9)}
+    server.hset("fracepi:of:ann:dataset:x", mapping=stored | {9: zlib.compress(tables[8], 1), "version": 9})
+    assert store.read("ann", "x", 1) == (1, tables[0])
+
+
 def test_an_appended_row_costs_little(url):
     database = Database(url)
     store = DatasetStore(database)
     for rows in range(300, 401):
         store.write("ann", "x", Packed.of(table(rows)))
-    assert database.memory("ann")[0] < 3 * len(Packed.of(table(400)).body)
+    assert database.storage("ann")[0] < 3 * len(Packed.of(table(400)).body)
 
 
 def test_a_migration_outlives_a_kill(processes, url):
@@ -108,6 +133,6 @@ def test_a_migration_outlives_a_kill(processes, url):
     processes.scheduler(url)
     wait_for(lambda: processes.logged("The store is migrated"))
     assert is_whole()
-    assert database.memory("ann")[0] < 3 * 4 * len(Packed.of(table(399)).body)
+    assert database.storage("ann")[0] < 3 * 4 * len(Packed.of(table(399)).body)
     jobs = JobStore(database, Policy())
     assert [jobs.claim().ref for _ in range(4)] == ["ann:1", "bob:1", "ann:2", "ann:3"]

@@ -28,9 +28,6 @@ from fracepi_worker.store.jobs import JobStore, Receipt
 from fracepi_worker.store.refs import id_of, ref_of
 from fracepi_worker.store.schedules import ScheduleStore
 
-_CROWDED = 0.6
-"""Of the store's maxmemory. The rest is kept for the keys that have little, and for the results of accepted jobs."""
-
 logger = logging.getLogger(__name__)
 
 
@@ -43,12 +40,12 @@ class StorageShareError(FracepiError):
 
 
 class Queue:
-    def __init__(self, redis_url: str, policy: Policy, owners: int = 1) -> None:
-        """`owners` is how many share the queue and the storage."""
+    def __init__(self, redis_url: str, policy: Policy, owners: int | None = None) -> None:
+        """`owners` is how many share the queue and the storage, which only the API knows."""
         self.policy, self.database, self._owners = policy, Database(redis_url), owners
         self.jobs, self.schedules = (
-            JobStore(self.database, policy, owners),
-            ScheduleStore(self.database, policy, owners),
+            JobStore(self.database, policy, owners or 1),
+            ScheduleStore(self.database, policy, owners or 1),
         )
         self.datasets = DatasetStore(self.database, policy.keep_versions)
         self._redis_url = redis_url
@@ -97,16 +94,13 @@ class Queue:
 
     def check_storage(self, owner: str, more_bytes: int = 0) -> None:
         """Raises if the owner may add nothing. In a crowded store, that is so for one that has over its share."""
-        if self._owners == 1 and not self.policy.max_key_bytes:
-            return
-        own, used, most = self.database.memory(owner)
+        own, share = self.database.storage(owner, more_bytes, self._owners)
         own, cure = own + more_bytes, "Delete finished jobs, or old versions of datasets."
         if (allowed := self.policy.max_key_bytes) and own > allowed:
             raise StorageShareError(
                 f"The limit max_key_bytes allows a key {allowed:,} bytes, and this makes {own:,}. {cure}"
             )
-        crowded = int(_CROWDED * most)
-        if self._owners > 1 and 0 < crowded < used + more_bytes and own > (share := crowded // self._owners):
+        if share is not None and own > share:
             raise StorageShareError(
                 f"The store is nearly full, and this key has over its share of {share:,} bytes. {cure}"
             )

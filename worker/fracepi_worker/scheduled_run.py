@@ -41,6 +41,7 @@ class Prepared:
 
 
 def prepare(queue: Queue, claim: Claim, name: str) -> Prepared:
+    queue.check_storage(claim.owner)
     read_definition(name, claim.request)
     # Unlike the reading above, this holds the run to the limits as they are now.
     definition, warnings = ScheduleRequest.model_validate_json(claim.request), []
@@ -65,7 +66,7 @@ def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh, request: 
     """A file that has lost a column in use, or its latest rows, leaves the dataset as it is."""
     options = ReadOptions(**refresh.model_dump(exclude={"url", "merge"}))
     body = outbound.download(refresh.url, queue.policy)
-    fetched = anyio.run(lambda: Uploads().read(body, options, judge=False)).table()
+    fetched = anyio.run(lambda: Uploads().read(owner, body, options, judge=False)).table()
     missing = columns_used(request) - set(map(fold, fetched.columns))
     while True:
         version, packed = queue.datasets.latest(owner, dataset) or (0, None)
@@ -80,8 +81,5 @@ def _refresh(queue: Queue, owner: str, dataset: str, refresh: Refresh, request: 
         if earlier and table.dates[-1] < earlier.dates[-1]:
             raise RefreshFailedError(f"the file ends on {table.dates[-1]}, and the dataset on {earlier.dates[-1]}.")
         is_same = earlier and (earlier.dates, earlier.columns) == (table.dates, table.columns)
-        if is_same:
-            return table.warnings
-        queue.check_storage(owner)
-        if queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
+        if is_same or queue.datasets.write(owner, dataset, Packed.of(tables.judged(table)), after=version):
             return table.warnings

@@ -3,10 +3,11 @@
 import contextlib
 import os
 import resource
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
-from anyio import BrokenWorkerProcess, CapacityLimiter, to_process, to_thread
+from anyio import BrokenWorkerProcess, CapacityLimiter, Lock, to_process, to_thread
 
 from fracepi import limits
 from fracepi.data import tables
@@ -52,26 +53,31 @@ def _confined(allowed: dict[str, int], function: Callable[[*Arguments], Outcome]
 class Uploads:
     def __init__(self) -> None:
         self._processes = CapacityLimiter(2)
+        self._turns: defaultdict[str, Lock] = defaultdict(Lock)
+        """No owner has both processes."""
 
-    async def read(self, body: bytes, options: ReadOptions, *, judge: bool) -> Packed:
-        return await self._run(len(body) < SMALL_BYTES and not is_workbook(body), _read, body, options, judge)
+    async def read(self, owner: str, body: bytes, options: ReadOptions, *, judge: bool) -> Packed:
+        return await self._run(owner, len(body) < SMALL_BYTES and not is_workbook(body), _read, body, options, judge)
 
-    async def merge(self, earlier: Packed | None, later: Packed) -> Packed:
+    async def merge(self, owner: str, earlier: Packed | None, later: Packed) -> Packed:
         size = len(later.body) + len(earlier.body if earlier else b"")
-        return await self._run(size < SMALL_BYTES, _merge, earlier, later)
+        return await self._run(owner, size < SMALL_BYTES, _merge, earlier, later)
 
-    async def as_csv(self, dataset: bytes) -> tuple[str, list[str]]:
+    async def as_csv(self, owner: str, dataset: bytes) -> tuple[str, list[str]]:
         """From its JSON. With the codes of its warnings."""
-        return await self._run(len(dataset) < 10 * SMALL_BYTES, _as_csv, dataset)
+        return await self._run(owner, len(dataset) < 10 * SMALL_BYTES, _as_csv, dataset)
 
-    async def _run(self, is_small: bool, function: Callable[[*Arguments], Outcome], *arguments: *Arguments) -> Outcome:
+    async def _run(
+        self, owner: str, is_small: bool, function: Callable[[*Arguments], Outcome], *arguments: *Arguments
+    ) -> Outcome:
         if is_small:
             return await to_thread.run_sync(function, *arguments)
         allowed = limits.current().model_dump(include=set(limits.Limits.model_fields))
         try:
-            return await to_process.run_sync(
-                _confined, allowed, function, *arguments, cancellable=True, limiter=self._processes
-            )
+            async with self._turns[owner]:
+                return await to_process.run_sync(
+                    _confined, allowed, function, *arguments, cancellable=True, limiter=self._processes
+                )
         except (BrokenWorkerProcess, MemoryError):
             raise TooLargeError(
                 f"Reading the file needs over {_MOST_MEMORY // 2**30} GiB of memory, or crashed the reader. "

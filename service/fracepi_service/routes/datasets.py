@@ -85,7 +85,7 @@ async def put_dataset(
     """Stores a file's counts as a new version, in place of the earlier ones' counts."""
     async with uploaded_file(request) as body:
         async with until_client_leaves(request):
-            packed = await shared.uploads.read(body, query.options, judge=True)
+            packed = await shared.uploads.read(owner, body, query.options, judge=True)
         outcome = None if query.dry_run else await to_thread.run_sync(_store, shared, owner, name, packed, None)
         return await _written(name, packed, outcome)
 
@@ -96,12 +96,12 @@ async def patch_dataset(
 ) -> Response:
     """Merges a file's counts by date and column into a new version. A blank erases nothing."""
     async with uploaded_file(request) as body, until_client_leaves(request):
-        later = await shared.uploads.read(body, query.options, judge=False)
+        later = await shared.uploads.read(owner, body, query.options, judge=False)
         # The lock only saves work within this process. What keeps writes from being lost is the version given below.
         async with shared.lock(owner, name):
             while True:
                 version, earlier = await to_thread.run_sync(shared.queue.datasets.latest, owner, name) or (0, None)
-                packed = await shared.uploads.merge(earlier, later)
+                packed = await shared.uploads.merge(owner, earlier, later)
                 if query.dry_run:
                     return await _written(name, packed, None)
                 if outcome := await to_thread.run_sync(_store, shared, owner, name, packed, version):
@@ -119,7 +119,7 @@ async def get_dataset(
     if preferred(request) == JSON:
         return json_response(dataset, headers={"Vary": "Accept"})
     async with until_client_leaves(request):
-        table, warning_codes = await shared.uploads.as_csv(dataset)
+        table, warning_codes = await shared.uploads.as_csv(owner, dataset)
     return beside_json(table, "text/csv", warning_codes)
 
 

@@ -101,7 +101,12 @@ class Database:
             return error
         return None
 
-    def memory(self, owner: str = NOBODY) -> tuple[int, int, int]:
-        """In bytes: the owner's records, what the server uses, and its maxmemory. The last two are 0 if unknown."""
-        own, used, most = self._check("memory", owner)
-        return int(own), int(used), int(most)
+    def memory(self) -> tuple[int, int]:
+        """In bytes: what the server uses, and its maxmemory. Each is 0 if unknown."""
+        used, most = self._check("memory")
+        return used, most
+
+    def storage(self, owner: str, more_bytes: int = 0, owners: int | None = None) -> tuple[int, int | None]:
+        """The bytes of the owner's records; and its share, if so many more would make the store crowded."""
+        own, share = self._check("storage", owner, more_bytes, owners or 0)
+        return own, share

@@ -18,15 +18,17 @@ local function text(number) return string.format('%d', number) end
 
 function op.versions(owner, name) return numbers_of(record(owner, name)) end
 
--- The version's number, and then its stored form and those of the later ones that it needs, up to a whole one.
+-- The version's number, and then its stored form and those of the later ones that it needs, up to a whole one
+-- or some megabytes.
 function op.read(owner, name, version)
   local key = record(owner, name)
   if version == '' then version = redis.call('HGET', key, 'version') end
   local stored = version and redis.call('HGET', key, version)
   if not stored then return false end
-  local found = {tonumber(version)}
-  while stored do
+  local found, bytes = {tonumber(version)}, 0
+  while stored and bytes < 4e6 do
     table.insert(found, stored)
+    bytes = bytes + #stored
     local base = string.match(stored, '^(%d+):')
     stored = base and tonumber(base) > tonumber(version) and redis.call('HGET', key, base)
     version = base

@@ -166,11 +166,25 @@ end
 
 -- What a worker may do. A token is the right to record a job's outcome, and a later claim or a cancel voids it.
 
+-- The owners whose waiting jobs stay waiting, since their results would fill the store; and how many jobs those are.
+local function held_back()
+  local owners, jobs, share = {}, 0, storage_share(NEARLY_FULL, 0)
+  local counts = share and redis.call('HGETALL', queued) or {}
+  for index = 1, #counts, 2 do
+    if bytes_of(counts[index]) > share then owners[counts[index]], jobs = true, jobs + counts[index + 1] end
+  end
+  return owners, jobs
+end
+
 -- Whichever job a message names, the one whose turn it is is taken.
 function op.claim(token, seconds, most_attempts, lost)
-  for _, ref in ipairs(redis.call('ZRANGE', waiting, 0, 99)) do
-    local attempts = tonumber(get(ref, 'attempts')) or 0
-    if redis.call('EXISTS', record(ref)) == 0 then
+  local held, held_jobs = held_back()
+  if held_jobs == redis.call('ZCARD', waiting) then return false end
+  for _, ref in ipairs(redis.call('ZRANGE', waiting, 0, held_jobs + 99)) do
+    local attempts = not held[split(ref)] and (tonumber(get(ref, 'attempts')) or 0)
+    if not attempts then
+      -- It keeps its turn.
+    elseif redis.call('EXISTS', record(ref)) == 0 then
       file(ref)
     elseif attempts >= tonumber(most_attempts) then
       finish(ref, 'failed', 'error', lost)
@@ -233,7 +247,7 @@ function op.upkeep(name, seconds, keep_seconds, queue)
   end
 
   -- Each waiting job needs one message, no matter which. One too many, for a message on its way, does no harm.
-  local missing = math.min(redis.call('ZCARD', waiting) - redis.call('LLEN', queue), 200)
+  local missing = math.min(redis.call('ZCARD', waiting) - select(2, held_back()) - redis.call('LLEN', queue), 200)
   return {lapsed, missing > 0 and redis.call('ZRANGE', waiting, 0, missing - 1) or {}}
 end
 

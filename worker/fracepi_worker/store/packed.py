@@ -10,6 +10,7 @@ import pyzstd
 
 from fracepi.data.dataset import Table
 from fracepi.data.text import fold
+from fracepi.errors import UnreadableRecordError
 from fracepi.schema.base import to_json
 
 _BASE = re.compile(rb"(\d+):")
@@ -35,7 +36,10 @@ class Packed:
         return cls(orjson.dumps(summary), zlib.compress(json, 1))
 
     def json(self) -> bytes:
-        return zlib.decompress(self.body)
+        try:
+            return zlib.decompress(self.body)
+        except zlib.error:
+            raise UnreadableRecordError("The dataset's latest version is damaged in the store. PUT it again.") from None
 
     def table(self) -> Table:
         return Table.model_validate_json(self.json())

@@ -36,6 +36,27 @@ local function drop(owner, key)
   return redis.call('UNLINK', key)
 end
 
+-- The server's used memory and its maxmemory. Both are 0 if its ACL forbids INFO.
+local function server_memory()
+  local info = redis.pcall('INFO', 'memory')
+  local function figure(name) return tonumber(type(info) == 'string' and string.match(info, '\n' .. name .. ':(%d+)') or 0) end
+  return figure('used_memory'), figure('maxmemory')
+end
+
+-- Submissions stop at the first share of maxmemory, and waiting jobs at the second, for the owners that have over their
+-- part of the first. The rest is kept for the others.
+local CROWDED, NEARLY_FULL = 0.6, 0.75
+
+-- The bytes that an owner may have while the store uses over `level` of its memory. Nil while there is no such limit.
+local function storage_share(level, more_bytes)
+  local owners = tonumber(redis.call('GET', 'fracepi:owners') or 1)
+  if owners == 1 then return nil end
+  local used, most = server_memory()
+  return most > 0 and used + more_bytes > level * most and math.floor(CROWDED * most / owners) or nil
+end
+
+local function bytes_of(owner) return tonumber(redis.call('HGET', stored_bytes, owner) or 0) end
+
 -- An owner's next job comes one turn after its last, and no earlier than the turn that is being served.
 local function next_turn(owner)
   local turn = 1 + math.max(redis.call('GET', turn_now) or 0, redis.call('HGET', turns, owner) or 0)

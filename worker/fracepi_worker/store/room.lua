@@ -2,9 +2,12 @@
 
 function op.ping() return format end
 
--- A server's ACL may forbid INFO.
-function op.memory(owner)
-  local info = redis.pcall('INFO', 'memory')
-  local function figure(name) return type(info) == 'string' and string.match(info, '\n' .. name .. ':(%d+)') or '0' end
-  return {redis.call('HGET', stored_bytes, owner) or '0', figure('used_memory'), figure('maxmemory')}
+function op.memory() return {server_memory()} end
+
+-- Only the API knows how many owners there are, and leaves that here for the workers. They give 0.
+function op.storage(owner, more_bytes, owners)
+  if owners ~= '0' and owners ~= (redis.call('GET', 'fracepi:owners') or '1') then
+    redis.call('SET', 'fracepi:owners', owners)
+  end
+  return {bytes_of(owner), storage_share(CROWDED, tonumber(more_bytes)) or false}
 end
