@@ -7,11 +7,10 @@ import math
 
 import pytest
 
-from fracepi import SweepRequest, limits, simulate, sweep
+from fracepi import SweepRequest, limits, machine, simulate, sweep
 from fracepi.errors import TooLargeError
 from fracepi.presentation import tabular
 from fracepi.schema.base import to_json
-from fracepi.solvers import cores
 from tests.cases import codes, example, message, only_mistake, outbreak, pieces, sir, with_parameters, worst_error
 
 
@@ -90,7 +89,7 @@ def test_a_rate_named_like_a_series_keeps_its_own_column():
 def test_the_result_does_not_depend_on_the_cores(monkeypatch):
     request, results = {"scenario": outbreak(), "values": {"alpha": [i / 1000 for i in range(21)]}}, set()
     for count in (1, 3):
-        monkeypatch.setattr(cores, "_allowed", lambda count=count: list(range(count)))
+        monkeypatch.setattr(machine, "allowed_cores", lambda count=count: list(range(count)))
         results.add(to_json(sweep(request)))
     assert len(results) == 1
 

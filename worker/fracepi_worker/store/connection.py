@@ -7,7 +7,7 @@ import redis
 TIMEOUT_SECONDS = 1.0
 _PIECE_BYTES = 2**15
 _BYTES_A_SECOND, _LONGEST_EXTRA_SECONDS = 10**6, 30
-"""The reply to a large command may take this much longer: its end is still on the way, and is then written to disk."""
+"""A large command may stall for this much longer: while the system's buffers drain, and while it is written to disk."""
 
 
 def patient_pool(url: str, **options: Any) -> redis.ConnectionPool:
@@ -18,11 +18,11 @@ def patient_pool(url: str, **options: Any) -> redis.ConnectionPool:
             # Python's timeout covers a whole `sendall`.
             views = [memoryview(part) for part in command]
             pieces = [view[at : at + _PIECE_BYTES] for view in views for at in range(0, len(view), _PIECE_BYTES)]
-            if self._sock:
-                self._sock.settimeout(self.socket_timeout)
-            super().send_packed_command(pieces, check_health)
             extra = min(sum(map(len, views)) / _BYTES_A_SECOND, _LONGEST_EXTRA_SECONDS)
+            if not self._sock:
+                self.connect()
             self._sock.settimeout(self.socket_timeout + extra)
+            super().send_packed_command(pieces, check_health)
 
     pool.connection_class = Patient
     return pool
