@@ -19,7 +19,7 @@ from fracepi.schema.equation_model import EquationModel, Path
 from fracepi.schema.flow_values import fill_parameters, filled_initial
 from fracepi.schema.own_model import OwnModel
 from fracepi.schema.parameters import Initial, Order, Parameter, Piece, check_groups
-from fracepi.schema.solver import TIGHTEST_FIXED_STEP, Solver
+from fracepi.schema.solver import TIGHTEST_FIXED_STEP, Solver, SolverMethod
 from fracepi.schema.times import SHORTEST_TIME, Clock, TimeUnit
 
 Operator = Literal["caputo", "atangana_baleanu", "caputo_fabrizio"]
@@ -109,6 +109,9 @@ class OpenScenario(Request):
         if isinstance(self.days, dt.date):
             return self.day(self.days, ["days"])
         return self.days if self.time_unit == "day" else self.days / self.clock.unit_days
+
+    def solved_by(self, method: SolverMethod) -> Self:
+        return self.model_copy(update={"solver": self.solver.by(method)})
 
     def ending_at(self, end: float) -> dict[str, float | None]:
         """The fields that set the end."""

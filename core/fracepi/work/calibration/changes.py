@@ -71,7 +71,7 @@ def _read(values: dict[str, float], earlier: _Candidate, score: float) -> _Candi
     )
 
 
-def _shape(problem: FitProblem, gap: float, progress: Progress) -> _Candidate:
+def _shape(problem: FitProblem, gap: float, offset: float, progress: Progress) -> _Candidate:
     """The fit with many short pieces. Its memory is continuous, since restarts at each would be another model."""
     count = min(max(int(problem.last_day / gap), 1), _MOST_SHORT_PIECES)
     starts = np.linspace(0, problem.last_day, count, endpoint=False).tolist()
@@ -88,7 +88,7 @@ def _shape(problem: FitProblem, gap: float, progress: Progress) -> _Candidate:
 
         def residuals(points: Floats, rough: bool = False, level: int = level, report: Progress = report) -> Floats:
             report(0)
-            roughness = np.diff(np.log(space.values(points)[:, betas] + _offset(problem))) * _ROUGHNESS
+            roughness = np.diff(np.log(space.values(points)[:, betas] + offset)) * _ROUGHNESS
             return np.column_stack([objective.residuals(points, level, rough=rough), roughness])
 
         point = trust_region(partial(residuals, rough=True), None, start, space.upper, 1e-2).point
@@ -140,22 +140,22 @@ def _fitted(problem: FitProblem, candidate: _Candidate, gap: float, progress: Pr
 
 def found(problem: FitProblem, wanted: FindChanges, progress: Progress) -> tuple[FitProblem, Changes]:
     """The problem with β in the chosen pieces and their days free, and how they were chosen."""
-    gap = wanted.min_days / problem.scenario.clock.unit_days
+    gap, offset = wanted.min_days / problem.scenario.clock.unit_days, _offset(problem)
     by_likelihood = replace(problem, loss="negative_binomial", optimiser="trust_region")
-    shape, best = _shape(by_likelihood, gap, part(progress, 0, 0.2)), dict[int, _Candidate]()
+    shape, best = _shape(by_likelihood, gap, offset, part(progress, 0, 0.2)), dict[int, _Candidate]()
 
     def chosen() -> int:
         return min(best, key=lambda count: best[count].score)
 
     for count, report in each(range(1, min(wanted.max_pieces, len(shape.starts)) + 1), part(progress, 0.2, 0.7)):
-        best[count] = _fitted(by_likelihood, _cut(shape, count, _offset(problem)), gap, report)
+        best[count] = _fitted(by_likelihood, _cut(shape, count, offset), gap, report)
         if count >= chosen() + _PATIENCE:
             break
     # A fit with one piece more often holds a better one with one less.
     for count, report in each(range(len(best), 1, -1), part(progress, 0.7, 1)):
         if count < chosen():
             break
-        steps = np.abs(np.diff(np.log(np.array(best[count].betas) + _offset(problem))))
+        steps = np.abs(np.diff(np.log(np.array(best[count].betas) + offset)))
         for index in {*np.argsort(steps)[:2].tolist(), count - 2}:
             fewer = _fitted(by_likelihood, _merged(best[count], index + 1), gap, report)
             best[count - 1] = min(best[count - 1], fewer, key=lambda candidate: candidate.score)

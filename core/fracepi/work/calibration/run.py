@@ -51,7 +51,7 @@ def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Prog
     except FitFailedError:
         if not request.scenario.solver.is_open():
             raise
-    scenario = request.scenario.model_copy(update={"solver": request.scenario.solver.by("collocation")})
+    scenario = request.scenario.solved_by("collocation")
     return _calibrate(request, replace(request.problem(), scenario=scenario), progress)
 
 

@@ -29,7 +29,7 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
     except UnstableStepError:
         if not scenario.solver.is_open():
             raise
-        scenario = scenario.model_copy(update={"solver": scenario.solver.by("collocation")})
+        scenario = scenario.solved_by("collocation")
         solution = solve(system, system.numbers, scenario.solver, times)
     (about_restarts,) = restarts.warnings(system, system.numbers[np.newaxis], [solution], times)
     # Every part is already checked, and a stable run is finite.

@@ -47,12 +47,8 @@ class _Reader:
 
 class Objective:
     def __init__(self, problem: FitProblem, count: EvaluationCount) -> None:
-        scenario, observed, scored, space = (
-            problem.scenario,
-            problem.observed,
-            problem.scored,
-            Space(problem.variables, problem.scenario.clock.unit_days),
-        )
+        scenario, observed, scored = problem.scenario, problem.observed, problem.scored
+        space = Space(problem.variables, scenario.clock.unit_days)
         self.space, self.solver, self.system, self.count = space, scenario.solver, System(scenario), count
         self.times = np.unique(np.concatenate([np.r_[counts.t, counts.starts] for counts in (*observed, *scored)]))
         self.days = float(self.times[-1])
