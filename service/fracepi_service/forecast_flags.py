@@ -24,10 +24,7 @@ def add_forecast_flags(
 ) -> None:
     request |= {name: flags[name] for name in _AS_THEY_ARE if flags.get(name) is not None}
     if flags["earlier"]:
-        earlier = sorted(
-            (tables.from_upload(path.read_bytes(), options) for path in flags["earlier"]),
-            key=lambda each: each.dates[-1],
-        )
+        earlier = (tables.from_upload(path.read_bytes(), options) for path in flags["earlier"])
         request["earlier_versions"] = [each.model_dump(include={"dates", "columns"}) for each in earlier]
     period = {"period_days": _period(flags["period_days"])} if flags["period_days"] else {}
     if "populations" in flags:

@@ -11,6 +11,7 @@ from redis import OutOfMemoryError, RedisError
 from fracepi.work.kinds import KINDS
 from fracepi_service.store_files import disk_is_full
 from fracepi_worker.queue import Queue
+from fracepi_worker.store.database import cannot_write_to_disk
 
 _REQUEST_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _JOB_POWERS = range(-2, 13)
@@ -39,7 +40,7 @@ class JobMetrics(Collector):
     def collect(self) -> Iterator[Metric]:
         problem = self._database.problem(adding=True)
         is_full = isinstance(problem, OutOfMemoryError)
-        no_disk = disk_is_full(self._data_dir) or str(problem).startswith("MISCONF")
+        no_disk = disk_is_full(self._data_dir) or cannot_write_to_disk(problem)
         yield GaugeMetricFamily("fracepi_store_full", "Whether the store is at its maxmemory.", int(is_full))
         yield GaugeMetricFamily(
             "fracepi_store_disk_full", "Whether the store's disk is known to be full.", int(no_disk)

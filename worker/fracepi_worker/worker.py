@@ -35,8 +35,9 @@ def _upkeep_step(queue: Queue, name: str) -> type:
             queue.upkeep(name)
             logged = None
         except RedisError as error:
-            if logged != (logged := in_words(error)):
-                logger.warning(logged, extra={"fields": {"cause": str(error)}})
+            if (trouble := in_words(error)) != logged:
+                logger.warning(trouble, extra={"fields": {"cause": str(error)}})
+            logged = trouble
 
     class Upkeep(bootsteps.StartStopStep):
         """While the worker is taking messages, says that it is alive and requeues what others have lost."""

@@ -79,9 +79,7 @@ class Selection:
         # Labels that differ only in case or spaces are one, since a request could not tell them apart.
         spellings = {fold(label): tidy(label) for label in reversed(by.distinct)}
         names = [spellings[fold(label)] for label in by.distinct]
-        rows_of: dict[str, list[int]] = {}
-        for row, code in enumerate(by.codes.tolist()):
-            rows_of.setdefault(names[code], []).append(row)
+        rows_of = _rows_by_name(names[code] for code in by.codes.tolist())
         if unlabelled := rows_of.pop("", None):
             lines = listed(self._cells.lines[row] for row in unlabelled)
             self._warn(
@@ -159,10 +157,7 @@ class Selection:
             names = [" / ".join(filter(None, parts)) for parts in zip(*texts, strict=True)] or [""] * len(every_row)
             if self._options.combine:
                 names = [" / ".join(row[0] for row in texts if len(set(row)) == 1 and row[0])] * len(every_row)
-            rows_of: dict[str, list[int]] = {}
-            for row, name in enumerate(names):
-                rows_of.setdefault(name, []).append(row)
-            for name, rows in rows_of.items():
+            for name, rows in _rows_by_name(names).items():
                 yield name or "count", np.array(rows)
             return
         known = [cell for column in labels for cell in column.distinct]
@@ -259,6 +254,13 @@ class Selection:
             f"Add where={column.name}:{next(filter(None, values), '')} to keep one{each}, "
             "or combine=sum to add them up."
         )
+
+
+def _rows_by_name(names: Iterable[str]) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        rows.setdefault(name, []).append(row)
+    return rows
 
 
 def _made_distinct(names: Iterable[str]) -> Iterator[str]:

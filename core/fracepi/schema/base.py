@@ -25,7 +25,7 @@ from pydantic import (
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError
 
-_LARGEST = 1e15
+LARGEST = 1e15
 
 
 class Request(BaseModel):
@@ -127,9 +127,9 @@ def other_if(*types: type, third: tuple[type, ...] = ()) -> Discriminator:
     return Discriminator(lambda x: (OTHER if isinstance(x, types) else THIRD if isinstance(x, third) else USUAL).tag)
 
 
-Number = Annotated[float, Field(strict=True, ge=-_LARGEST, le=_LARGEST)]
-Amount = Annotated[float, Field(strict=True, ge=0, le=_LARGEST)]
-Positive = Annotated[float, Field(strict=True, gt=0, le=_LARGEST)]
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
 Day = Annotated[Annotated[Number, USUAL] | Annotated[Date, OTHER], other_if(str, dt.date)]

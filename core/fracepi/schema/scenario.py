@@ -144,6 +144,10 @@ class OpenScenario(Request):
         """As they were given: `beta`, or `beta.young` and so on."""
         return list(_by_group(self.parameters))
 
+    def piece_starts(self) -> set[float]:
+        """The times at which a piece of any parameter begins."""
+        return {start for name in self.parameter_names() for start, _ in self.pieces(name)}
+
     def pieces(self, name: str) -> list[tuple[float, float]]:
         """A parameter as (first time, value) pairs."""
         if not isinstance(parameter := self.parameter(name), list):

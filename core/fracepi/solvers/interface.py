@@ -33,9 +33,9 @@ _INTEGRATORS: dict[SolverMethod, Callable[[System, Solver, Floats], Integrator]]
 }
 _USUAL_STEP = 1 / 16
 _USUAL_COLLOCATION = 2000
+"""What a run of collocation on a small model counts as, in steps."""
 _CHANGE_STEPS = 1000
 """A change of a parameter takes as long as so many steps, since its piece needs a fine start and weights of its own."""
-"""What a run of collocation on a small model counts as, in steps."""
 
 meshes_for_residence_time = meshes.meshes_for_residence_time
 
@@ -129,4 +129,4 @@ def search_cost(scenario: OpenScenario, end: float) -> float:
 
 def _costly_changes(scenario: OpenScenario) -> int:
     """The times at which a parameter changes, beyond the few that the usual costs allow for."""
-    return max(len({time for name in scenario.parameter_names() for time, _ in scenario.pieces(name)}) - 16, 0)
+    return max(len(scenario.piece_starts()) - 16, 0)

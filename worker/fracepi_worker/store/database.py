@@ -25,13 +25,17 @@ class NewerStoreError(redis.RedisError):
     """A later release has written to the store."""
 
 
+def cannot_write_to_disk(error: redis.RedisError | None) -> bool:
+    return str(error).startswith("MISCONF")
+
+
 def in_words(error: redis.RedisError) -> str:
     """Why the store cannot be used, for an answer or the log."""
     if isinstance(error, NewerStoreError):
         return str(error)
     if isinstance(error, redis.OutOfMemoryError):
         return "The store is full. Delete finished jobs or old versions of datasets, or have its maxmemory raised."
-    if str(error).startswith("MISCONF"):
+    if cannot_write_to_disk(error):
         return "The store cannot write to its disk, which may be full. Have space freed there."
     if isinstance(error, redis.ReadOnlyError):
         return "The store is a read-only replica. Have FRACEPI_REDIS_URL lead to the primary."

@@ -181,8 +181,9 @@ function op.claim(token, seconds, most_attempts, lost)
   local held, held_jobs = held_back()
   if held_jobs == redis.call('ZCARD', waiting) then return false end
   for _, ref in ipairs(redis.call('ZRANGE', waiting, 0, held_jobs + 99)) do
-    local attempts = not held[split(ref)] and (tonumber(get(ref, 'attempts')) or 0)
-    if not attempts then
+    local is_held = held[split(ref)]
+    local attempts = is_held and 0 or tonumber(get(ref, 'attempts')) or 0
+    if is_held then
       -- It keeps its turn.
     elseif redis.call('EXISTS', record(ref)) == 0 then
       file(ref)

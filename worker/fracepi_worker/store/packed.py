@@ -31,7 +31,7 @@ class Packed:
 
     @classmethod
     def of_json(cls, json: bytes) -> "Packed":
-        dates = orjson.loads(json[len(b'{"dates":') : json.index(b"]") + 1])
+        dates = _dates(json)
         summary = {"first_date": dates[0], "last_date": dates[-1], "columns": list(column_spans(json))}
         return cls(orjson.dumps(summary), zlib.compress(json, 1))
 
@@ -43,6 +43,10 @@ class Packed:
 
     def table(self) -> Table:
         return Table.model_validate_json(self.json())
+
+
+def _dates(json: bytes) -> list[str]:
+    return list(orjson.loads(json[len(b'{"dates":') : json.index(b"]") + 1]))
 
 
 def column_spans(json: bytes) -> dict[str, slice]:
@@ -59,8 +63,7 @@ def with_columns(json: bytes, folded_names: Container[str] | None) -> Table:
     spans = {
         name: span for name, span in column_spans(json).items() if folded_names is None or fold(name) in folded_names
     }
-    dates = orjson.loads(json[len(b'{"dates":') : json.index(b"]") + 1])
-    table = Table(dates=dates, columns={}, warnings=[], reading=None)
+    table = Table(dates=_dates(json), columns={}, warnings=[], reading=None)
     table.columns = {name: orjson.loads(json[span]) for name, span in spans.items()}
     return table
 

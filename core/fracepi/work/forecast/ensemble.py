@@ -10,6 +10,7 @@ from fracepi.arrays import Floats
 from fracepi.data.inputs import CountTable
 from fracepi.errors import FitFailedError
 from fracepi.progress import Progress, each
+from fracepi.schema.base import LARGEST
 from fracepi.work.forecast import autoregression
 from fracepi.work.forecast.constants import Constants, tuned
 from fracepi.work.forecast.inference import FITTED_WEEKS
@@ -21,7 +22,6 @@ from fracepi.work.forecast.types import ForecastMethod, Settings
 
 _DELAY_SHARES = (0.75, 1.3)
 """The delay is never known well, so for one place two fits are averaged. Among many, the fit weighs too little."""
-_LARGEST_POPULATION = 1e15
 _EPIDEMIC_WEIGHT_WITH_LEADING = 0.85
 """The autoregression does not see the leading counts."""
 
@@ -42,7 +42,6 @@ def members(
     recents: Sequence[Recent],
     versions: Sequence[CountTable],
     settings: Settings,
-    delay_days: float,
     change: tuple[float, float] | None,
     progress: Progress,
 ) -> Members:
@@ -54,14 +53,14 @@ def members(
     if len(versions) > 1:
         uses = [(recent.target_use, recent.scale) for recent in recents]
         revisions[:, -REVISED_WEEKS:] = revision_factors(versions, uses, unused_days)
-    delays = [delay_days * share for share in (_DELAY_SHARES if len(recents) == 1 else [1])]
+    delays = [settings.delay[0] * share for share in (_DELAY_SHARES if len(recents) == 1 else [1])]
     histories = []
     fits: list[SeirFit | FitFailedError] = []
     for (recent, factors), _ in each(list(zip(recents, revisions, strict=True)), progress):
         target = recent.target.times(factors * recent.scale)
         histories.append(np.r_[recent.older_weeks() * recent.scale, target.totals])
         leading = recent.leading and recent.leading.times(recent.scale)
-        population = min(recent.place.population * recent.scale, _LARGEST_POPULATION)
+        population = min(recent.place.population * recent.scale, LARGEST)
         try:
             fits.append(fit_seir(target, leading, population, settings, delays, change))
         except FitFailedError as error:
@@ -79,19 +78,19 @@ def mean_quantiles(regressed: Floats, coming: Floats, freedom: float, constants:
     return constants.epidemic_weight * modelled + (1 - constants.epidemic_weight) * regressed
 
 
-def regression(made: Members, horizon: int, delay_days: float) -> tuple[Floats, Constants]:
+def regression(made: Members, settings: Settings) -> tuple[Floats, Constants]:
     """The autoregression's [place, week, level], and the constants that suit these places."""
-    constants = tuned().constants(made.predictors.pooled_share).at_delay(delay_days)
+    constants = tuned().constants(made.predictors.pooled_share).at_delay(settings.delay[0])
     if made.recents[0].leading:
         constants = constants.model_copy(
             update={"epidemic_weight": _EPIDEMIC_WEIGHT_WITH_LEADING, "epidemic_width": 0.92}
         )
-    prediction = autoregression.predict(made.predictors, horizon, constants, tuned().sizes)
+    prediction = autoregression.predict(made.predictors, settings.horizon_weeks, constants, tuned().sizes)
     return autoregression.quantiles(prediction, constants), constants
 
 
-def method(made: Members, settings: Settings, delay_days: float, epidemic_weight: float) -> ForecastMethod:
-    places, weeks = made.predictors.roots.shape
+def method(made: Members, settings: Settings, epidemic_weight: float) -> ForecastMethod:
+    (places, weeks), delay_days = made.predictors.roots.shape, settings.delay[0]
     first = made.recents[0].last - dt.timedelta(weeks=weeks - 1)
     mixed_in = [
         "A Gaussian-process prior on log R, which reverts to just below R = 1",

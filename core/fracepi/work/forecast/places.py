@@ -47,7 +47,6 @@ class Task:
     recents: list[Recent | TooLittleDataError]
     """One for each place. Not all are errors."""
     versions: Sequence[CountTable]
-    delay_days: float
     change: tuple[float, float] | None
     """From how many days after the data transmission is scaled, and by what."""
     warnings: list[ResultWarning]
@@ -60,19 +59,19 @@ def task_of(request: Outlook) -> Task:
     if request.hub and (last := _last_saturday(data, end)) < end:
         message = f"A hub's weeks end on Saturday, so the counts after {last} were not used."
         warnings.append(ResultWarning(code="cut_to_saturday", message=message))
-    recents, (delay_days, about_the_delay) = _recents(request, data, last), request.delay
+    recents = _recents(request, data, last)
     if request.hub and (rates := [each for each in recents if isinstance(each, Recent) and each.holds_rates]):
         message = f"A hub takes whole counts, but most values of {rates[0].place.target.column} are fractions."
         raise InvalidRequestError.at(["hub"], f"{message} Give the counts themselves, or leave hub out.")
     versions, about_versions = whole_versions(request, data)
-    warnings += about_the_delay + about_versions
-    return Task(request, last, recents, versions, delay_days, _change(request, last), warnings)
+    warnings += request.delay[1] + about_versions
+    return Task(request, last, recents, versions, _change(request, last), warnings)
 
 
 def task_at(settings: Settings, data: InlineData, versions: Sequence[CountTable]) -> Task:
     """For a backtest, with the data as they stood."""
     last = _last_date(data)
-    return Task(settings, last, _recents(settings, data, last), versions, settings.delay[0], None, [])
+    return Task(settings, last, _recents(settings, data, last), versions, None, [])
 
 
 def _last_date(data: InlineData) -> dt.date:
@@ -122,7 +121,7 @@ def _change(request: Outlook, last: dt.date) -> tuple[float, float] | None:
 
 def members_of(task: Task, progress: Progress) -> ensemble.Members:
     recents = [each for each in task.recents if isinstance(each, Recent)]
-    return ensemble.members(recents, task.versions, task.settings, task.delay_days, task.change, progress)
+    return ensemble.members(recents, task.versions, task.settings, task.change, progress)
 
 
 def forecast_places(task: Task, progress: Progress) -> tuple[list[PlaceForecast], ForecastMethod]:
@@ -130,7 +129,7 @@ def forecast_places(task: Task, progress: Progress) -> tuple[list[PlaceForecast]
     made = members_of(task, progress)
     if not any(isinstance(fit, SeirFit) for fit in made.fits):
         raise FitFailedError(str(made.fits[0]))
-    regressed, constants = ensemble.regression(made, task.settings.horizon_weeks, task.delay_days)
+    regressed, constants = ensemble.regression(made, task.settings)
     answers = (
         _place(task, recent, fit, revisions, ensemble.mean_quantiles(quantiles, fit.coming, fit.freedom, constants))
         if isinstance(fit, SeirFit)
@@ -138,7 +137,7 @@ def forecast_places(task: Task, progress: Progress) -> tuple[list[PlaceForecast]
         for recent, fit, revisions, quantiles in zip(made.recents, made.fits, made.revisions, regressed, strict=True)
     )
     places = [next(answers) if isinstance(each, Recent) else _without_forecast(each) for each in task.recents]
-    return places, ensemble.method(made, task.settings, task.delay_days, constants.epidemic_weight)
+    return places, ensemble.method(made, task.settings, constants.epidemic_weight)
 
 
 def _without_forecast(error: FracepiError) -> PlaceForecast:

@@ -39,7 +39,7 @@ class Predictors:
 
     def __init__(self, counts: Floats, last: dt.date) -> None:
         self.known = ~np.isnan(counts)
-        between = _interpolated(to_root(counts))
+        between = _interpolated(to_root(counts), beyond=np.nan)
         # Between equal weights, which would let the smallest places' noise in, and the plain sum.
         sizes = np.nanmean(between**4, axis=1)
         weights = sizes**-0.5 / np.mean(sizes**-0.5)
@@ -47,7 +47,7 @@ class Predictors:
         self.pooled_share = float(1 - shares @ shares)
         """0 for one place, and nearly 1 for many."""
         self._pooled = _pooled_log_root(between**4, weights)
-        self.roots = np.maximum(np.exp(_held_at_the_ends(np.log(between) - self._pooled) + self._pooled), 1)
+        self.roots = np.maximum(np.exp(_interpolated(np.log(between) - self._pooled) + self._pooled), 1)
         """With the unknown weeks filled in."""
         self.noise = _noise(counts, self.roots**4)
         """The variance of each log count about the epidemic behind it."""
@@ -99,15 +99,10 @@ class Predictors:
         }
 
 
-def _interpolated(rows: Floats) -> Floats:
-    """Across gaps. Before a row's first value and after its last it stays NaN."""
+def _interpolated(rows: Floats, beyond: float | None = None) -> Floats:
+    """Across gaps. Before a row's first value and after its last it is `beyond`, or else held at that value."""
     weeks = np.arange(rows.shape[1])
-    return np.array([np.interp(weeks, weeks[~np.isnan(row)], row[~np.isnan(row)], np.nan, np.nan) for row in rows])
-
-
-def _held_at_the_ends(rows: Floats) -> Floats:
-    weeks = np.arange(rows.shape[1])
-    return np.array([np.interp(weeks, weeks[~np.isnan(row)], row[~np.isnan(row)]) for row in rows])
+    return np.array([np.interp(weeks, weeks[~np.isnan(row)], row[~np.isnan(row)], beyond, beyond) for row in rows])
 
 
 def _pooled_log_root(counts: Floats, weights: Floats) -> Floats:

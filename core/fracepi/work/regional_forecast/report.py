@@ -15,27 +15,28 @@ from fracepi.work.forecast.types import PlaceForecast, Week
 from fracepi.work.regional_forecast.types import RegionalForecast
 
 _MOST_CHARTS = 11
+_Places = list[tuple[str, PlaceForecast, list[Week]]]
 
 
-def _largest_first(result: RegionalForecast) -> list[tuple[str, PlaceForecast, list[Week]]]:
+def _largest_first(result: RegionalForecast) -> _Places:
     forecast = [(name, place, place.weeks) for name, place in result.places.items() if place.weeks]
     return sorted(forecast, key=lambda each: -quantile(each[2][0], 0.5))
 
 
-def _parts_of_the_whole(result: RegionalForecast) -> list[tuple[str, PlaceForecast, list[Week]]]:
+def _parts_of_the_whole(places: _Places) -> _Places:
     """Without a place that is the total of the others, as a nation is beside its states."""
-    places = _largest_first(result)
     largest, *others = (sum(week.model for week in place.history[-3:]) for _, place, _ in places)
     return places[1:] if len(others) > 2 and abs(largest - sum(others)) < 0.05 * largest else places
 
 
-def _summed_medians(result: RegionalForecast) -> list[float]:
-    by_place = [[quantile(week, 0.5) for week in weeks] for _, _, weeks in _parts_of_the_whole(result)]
+def _summed_medians(places: _Places) -> list[float]:
+    by_place = [[quantile(week, 0.5) for week in weeks] for _, _, weeks in places]
     return list(np.sum(by_place, axis=0))
 
 
 def findings(result: RegionalForecast) -> Iterator[str]:
-    places, totals = _parts_of_the_whole(result), _summed_medians(result)
+    places = _parts_of_the_whole(_largest_first(result))
+    totals = _summed_medians(places)
     if missing := [name for name, place in result.places.items() if not place.weeks]:
         yield f"There is no forecast for {len(missing)} of the {len(result.places)} places: {listed(missing, 12)}."
     sums = [f"{number(total)} in the week to {week.end_date}" for total, week in zip(totals, places[0][2], strict=True)]
@@ -51,15 +52,15 @@ def findings(result: RegionalForecast) -> Iterator[str]:
 
 
 def parts(result: RegionalForecast) -> Iterator[Part]:
-    places, summed = _largest_first(result), [place for _, place, _ in _parts_of_the_whole(result)]
-    weeks = places[0][2]
+    places = _largest_first(result)
+    summed, weeks = _parts_of_the_whole(places), places[0][2]
     with plotting("New counts a week", clock=Clock(result.reference_date)) as plot:
-        shared = min(len(place.history) for place in summed)
-        histories = [place.history[-shared:] for place in summed]
+        shared = min(len(place.history) for _, place, _ in summed)
+        histories = [place.history[-shared:] for _, place, _ in summed]
         totals = np.sum([[w.model if w.observed is None else w.observed for w in each] for each in histories], axis=0)
         plot.points(plot.dates([week.end_date for week in histories[0]]), totals, "Reported, or fitted where missing")
         coming = plot.dates([week.end_date for week in weeks])
-        plot.axes.plot(coming, _summed_medians(result), "o-", color=BLUE, linewidth=2, label="Sum of the medians")
+        plot.axes.plot(coming, _summed_medians(summed), "o-", color=BLUE, linewidth=2, label="Sum of the medians")
         plot.axes.set_ylim(bottom=0)
     yield Picture("All places together", plot)
     for rank, (name, place, coming) in enumerate(places[:_MOST_CHARTS], 1):

@@ -28,8 +28,7 @@ def check(request: SweepRequest) -> None:
     allowed.check(
         "max_sweep_steps", request.count * cost(scenario), "steps in a sweep", "Give fewer values, days or pieces."
     )
-    change_days = {day for name in scenario.parameter_names() for day, _ in scenario.pieces(name)}
-    entries = len(change_days) + len(scenario.definition.peaks)
+    entries = len(scenario.piece_starts()) + len(scenario.definition.peaks)
     allowed.check("max_rows", request.count * entries, "pieces and peaks over all combinations", "Give fewer values.")
     if request.series:
         rows = request.count * scenario.definition.size_factor * (scenario.end / scenario.output_step + 1)
