@@ -8,8 +8,10 @@ from typing import Any
 import click
 import numpy as np
 
-from fracepi.data import anomalies, tables
+from fracepi.data import anomalies
 from fracepi.data.dataset import ReadOptions, Table
+from fracepi.data.files.decoding import decode
+from fracepi.data.reading import read_file
 from fracepi.data.text import fold, listed
 from fracepi.schema.base import ResultWarning
 
@@ -24,7 +26,7 @@ def add_forecast_flags(
 ) -> None:
     request |= {name: flags[name] for name in _AS_THEY_ARE if flags.get(name) is not None}
     if flags["earlier"]:
-        earlier = (tables.from_upload(path.read_bytes(), options) for path in flags["earlier"])
+        earlier = (read_file(path.read_bytes(), options) for path in flags["earlier"])
         request["earlier_versions"] = [each.model_dump(include={"dates", "columns"}) for each in earlier]
     period = {"period_days": _period(flags["period_days"])} if flags["period_days"] else {}
     if "populations" in flags:
@@ -86,11 +88,13 @@ def _kind(columns: list[str], flags: dict[str, Any], table: Table | None) -> str
 def _populations(path: Path, table: Table | None) -> dict[str, float]:
     """From the column `population`, by the column that names most of the data's columns, or else by the first."""
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = decode(path.read_bytes(), None, list(table.columns if table else ()))[0]
         separator = max(",;\t", key=text.partition("\n")[0].count)
-        header, *rows = [row for row in csv.reader(io.StringIO(text), delimiter=separator) if any(row)] or [[]]
-    except (UnicodeDecodeError, csv.Error):
-        raise click.ClickException(f"{path} cannot be read. Save it as CSV, in UTF-8.") from None
+        header, *rows = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator) if any(row)] or [
+            []
+        ]
+    except csv.Error:
+        raise click.ClickException(f"{path} cannot be read. Save it as CSV.") from None
     columns = {fold(name): [row[i].strip() if i < len(row) else "" for row in rows] for i, name in enumerate(header)}
     sizes, known = columns.pop("population", None), set(map(fold, table.columns if table else ()))
     if not sizes or not columns:

@@ -1,6 +1,7 @@
 """One piece of work from the command line: read the request and the data, run it, and write what was asked for."""
 
 import os
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from pydantic import ValidationError
 from tqdm import tqdm
 
 import fracepi
-from fracepi.data import tables
 from fracepi.data.dataset import ReadOptions
+from fracepi.data.reading import read_file
 from fracepi.data.text import listed
+from fracepi.errors import UnreadableFileError
 from fracepi.presentation.tabular import as_csv
 from fracepi.schema.base import ResultWarning, from_json, to_json
 from fracepi.schema.mistakes import mistakes
@@ -39,6 +41,8 @@ def run_command(kind: Kind, flags: dict[str, Any]) -> None:
     except ValidationError as error:
         found = (f"{mistake.pointer or 'The request'}: {mistake.detail}" for mistake in mistakes(error.errors()))
         raise click.ClickException("\n".join(["invalid_request", *found])) from None
+    except UnreadableFileError as error:
+        raise click.ClickException(f"{error.code}: {_with_flags(str(error))}") from None
     except fracepi.FracepiError as error:
         raise click.ClickException(f"{error.code}: {error}") from None
     except ServiceError as error:
@@ -48,7 +52,9 @@ def run_command(kind: Kind, flags: dict[str, Any]) -> None:
     for parameter, value in (result.highlights().parameters or {}).items():
         click.echo(f"  {parameter} = {value:.5g}")
     for warning in result.warnings:
-        click.echo(f"Warning, {warning.code}: {warning.message}")
+        click.echo(
+            f"Warning, {warning.code}: {_with_flags(warning.message) if warning in file_warnings else warning.message}"
+        )
     for path in flags["outputs"]:
         try:
             path.write_bytes(_content(kind, result, path.suffix.lower()))
@@ -58,11 +64,20 @@ def run_command(kind: Kind, flags: dict[str, Any]) -> None:
         raise click.exceptions.Exit(1)
 
 
+def _with_flags(message: str) -> str:
+    """The reader advises queries, as a URL has them. Here they are flags."""
+    names = "|".join(ReadOptions.model_fields)
+    message = re.sub(r" In a URL, write each .*?%\w\w\.", "", message)
+    return re.sub(
+        rf"(?:&|(?<= ))({names})=", lambda m: " " * (m[0][0] == "&") + f"--{m[1].replace('_', '-')}=", message
+    )
+
+
 def _request(flags: dict[str, Any]) -> tuple[dict[str, Any], list[ResultWarning]]:
     request, table = _read_json(flags["request"]) if flags["request"] else {}, None
     options = ReadOptions(**{name: flags[name] for name in ReadOptions.model_fields if flags.get(name)})
     if flags.get("data"):
-        table = tables.from_upload(flags["data"].read_bytes(), options)
+        table = read_file(flags["data"].read_bytes(), options)
         given = request.get("data") if isinstance(request.get("data"), dict) else {}
         kept = {name: value for name, value in given.items() if name in ("from", "to", "exclude", "spread")}  # type: ignore[union-attr]
         request["data"] = kept | table.model_dump(include={"dates", "columns"})

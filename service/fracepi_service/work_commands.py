@@ -18,16 +18,32 @@ _COMMON = [
     ),
 ]
 _READING = [
-    click.Option(["--data"], type=_FILE, help="A CSV or xlsx file of counts, in place of the request's own."),
+    click.Option(["--data"], type=_FILE, help="A file of counts or cases, in place of the request's own."),
     click.Option(["--where"], multiple=True, metavar="COLUMN:VALUE", help="Keep the file's rows with this value."),
     click.Option(["--column"], multiple=True, metavar="NAME:SOURCE", help="Keep this column, under that name."),
-    click.Option(["--combine"], type=click.Choice(["sum"]), help="Add up the rows that share a date."),
+    click.Option(
+        ["--combine"],
+        type=click.Choice(["sum", "count"]),
+        help="Add up the rows that share a date, or count a line list's.",
+    ),
     click.Option(["--by"], metavar="COLUMN", help="Make a column of each of its labels, such as places."),
-    click.Option(["--date"], help="The column of dates. This and the next four are for an ambiguous file."),
+    click.Option(["--calendar"], type=click.Choice(["iso", "mmwr"]), help="Which weeks a week number means."),
+    click.Option(
+        ["--dates-mark"], type=click.Choice(["start", "end"]), help="Which day of its week or month a date is."
+    ),
+    click.Option(["--first-date"], metavar="DATE", help="Of the earliest row, for day numbers or dates with no year."),
+    click.Option(["--absent"], type=click.Choice(["zero", "missing"]), help="The count of a date with no row."),
+    click.Option(
+        ["--date"],
+        multiple=True,
+        metavar="COLUMN",
+        help="The column of dates. Repeat it for a date's parts, largest first.",
+    ),
     click.Option(["--date-format"], help="Such as %d/%m/%Y."),
     click.Option(["--decimal"], type=click.Choice(["point", "comma"])),
     click.Option(["--encoding"]),
     click.Option(["--sheet"]),
+    click.Option(["--member"], help="The file within a zip that holds several."),
 ]
 _FORECASTING = [
     click.Option(

@@ -8,6 +8,8 @@ import pytest
 
 from fracepi import calibrate
 from fracepi.data.anomalies import about
+from fracepi.data.dataset import Table
+from fracepi.data.tables import judged
 from tests.cases import SHARED, codes, date, fit_request, message, outbreak, synthetic_data
 
 WEEKDAYS = np.tile([0, 0, 300, 110, 100, 120, 90], 6)
@@ -15,7 +17,11 @@ WEEKDAYS = np.tile([0, 0, 300, 110, 100, 120, 90], 6)
 
 def found(values, kind=None, days=None):
     dates = [dt.date(2024, 1, 1) + dt.timedelta(day) for day in days or range(len(values))]
-    return {each.code: each.message for each in about("x", dates, np.array(values, dtype=float), kind)}
+    if kind:
+        warnings = about("x", dates, np.array(values, dtype=float), kind)
+    else:
+        warnings = judged(Table(dates=dates, columns={"x": list(values)}, warnings=[], reading=None)).warnings
+    return {each.code: each.message for each in warnings}
 
 
 def test_a_weekday_pattern_is_no_oddity():
@@ -32,6 +38,41 @@ def test_each_oddity_has_its_date():
     assert "2024-01-05 (by 1)" in found([1, 2, 3, 5, 4, 6, 8])["cumulative_falls"]
     dumped = WEEKDAYS + 3000 * (np.arange(42) == 17)
     assert all("2024-01-18 (3,110)" in found(counts)["backlog"] for counts in (dumped, dumped.cumsum()))
+
+
+@pytest.mark.parametrize(
+    ("days", "rhythm"),
+    [
+        (range(0, 70, 7), "weekly"),
+        ([30, 59, 90, 120, 151, 181], "monthly"),
+        ([0, 2, 5, 9, 10, 14, 19, 21, 27, 30], "irregular"),
+        ([day for day in range(60) if day % 7 < 5], "some days"),
+        ([day for day in range(12) if day % 7 < 5], "some days"),
+        ([day for day in range(60) if day % 7 in (0, 3)], "some days"),
+        ([*range(30), *range(36, 120, 7)], None),
+    ],
+)
+def test_a_rhythm_is_no_gap(days, rhythm):
+    warnings = found([50] * len(days), days=days)
+    assert set(warnings) == ({"not_daily"} if rhythm else set())
+    assert (rhythm or "") in warnings.get("not_daily", "")
+
+
+def test_gaps_are_one_short_sentence():
+    working_days = [day for day in range(60) if day % 7 < 5 and day != 14]
+    assert found([50] * len(working_days), days=working_days)["gaps"] == "x has no count for 2024-01-15."
+    assert found([50] * 5, days=[30, 59, 90, 181, 212])["gaps"] == "x has no count for 2024-04 to 2024-05."
+    holed = [day for day in range(1000) if day % 10]
+    assert found([50] * 900, days=holed)["gaps"].endswith("2024-01-31 and in 96 more gaps.")
+    dates = [dt.date(2024, 1, day) for day in (1, 2, 3, 5)]
+    table = judged(Table(dates=dates, columns={name: [5, 3, 5, 3] for name in "abcde"}, warnings=[], reading=None))
+    assert [each.message for each in table.warnings] == ["Each of a, b, c and 2 more has no count for 2024-01-04."]
+
+
+def test_small_counts_with_no_zero_suggest_that_zeros_are_left_out():
+    days = [0, 1, 3, 7, 8, 12, 13, 14, 18, 20, 21]
+    assert "absent=zero" in found([1, 2, 1, 1, 3, 1, 2, 1, 1, 2, 1], days=days)["zeros_absent"]
+    assert "zeros_absent" not in found([1, 2, 0, 1, 3, 1, 2, 1, 1, 2, 1], days=days)
 
 
 def test_the_wrong_kind_is_noticed():

@@ -5,31 +5,13 @@ import csv
 import datetime as dt
 import io
 
-import openpyxl
 import pytest
 from hypothesis import given, settings, strategies as st
 
 from fracepi import FracepiError, limits
-from fracepi.data.dataset import ReadOptions
-from fracepi.data.reading import read_file
 from fracepi.errors import AmbiguousFileError, TooLargeError, UnreadableFileError
 from tests.cases import codes, message
-
-
-def read(body, **options):
-    return read_file(body.encode() if isinstance(body, str) else body, ReadOptions(**options))
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
-
+from tests.files import read, workbook
 
 DATE_STYLES = ["%Y-%m-%d", "%Y/%m/%d", "%Y-%m-%dT18:00:00Z", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y %H:%M", "%d %b %Y"]
 DATE_STYLES += ["%B %d, %Y", "%a %d-%b-%y"]

@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import gzip
 import io
 import re
 import subprocess
@@ -95,6 +96,20 @@ def test_a_failed_refresh_or_unchanged_data_is_no_fresh_fit(nightly, site):
 
     nightly.delete(f"/v1/jobs/{history[0]['job_id']}")
     assert runs(nightly, "fetched")[-1] == history[0]
+
+
+def test_a_refresh_counts_a_line_list_and_keeps_none_of_its_cells(nightly, site):
+    rows = (f"Zebedee {case},Quince,2024,{1 + case % 20},2024-12-31\n" for case in range(900))
+    people = "name,ward,yr,wk,updated\n" + "".join(rows)
+    site.pages["/people"] = [(200, gzip.compress(each.encode()), {}) for each in (people, people.replace("2024", "x"))]
+    refresh = {"url": site.url("/people"), "combine": "count", "date": ["yr", "wk"], "calendar": "mmwr"}
+    request = {"data": {"dataset": "people"}, "population": 1e6, "target": {"column": "cases", "kind": "new"}}
+    nightly.put("/v1/schedules/people", json={"cron": "0 0 1 1 *", "forecast": request, "refresh": refresh})
+    history = [run(nightly, "people") for _ in range(2)]
+    assert [each["outcome"] for each in history] == ["succeeded", "failed"]
+    dataset = nightly.get("/v1/datasets/people")
+    assert (dataset.json()["dates"][0], dataset.json()["columns"]) == ("2024-01-06", {"cases": [45] * 20})
+    assert not re.search("Zebedee|Quince", dataset.text + str(history) + nightly.processes.log.read_text())
 
 
 def test_a_damaged_file_leaves_the_dataset_alone_or_is_reported(nightly, site):

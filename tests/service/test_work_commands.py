@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from fracepi_service.cli import main
 from tests.cases import ROOT, outbreak, quick_fit, validation
+from tests.files import zipped
 
 COUNTS = str(ROOT / "examples" / "synthetic-counts.csv")
 
@@ -35,6 +36,17 @@ def test_here_and_on_a_service_give_the_same(run, service, tmp_path):
     assert "alpha = 0.002" in here.output
     assert (tmp_path / "here.json").read_text() == (tmp_path / "there.json").read_text()
     assert (tmp_path / "here.csv").read_text().startswith("date,series,observed,model")
+
+
+def test_the_advice_about_a_file_is_in_flags_that_work(run, tmp_path):
+    rows = "".join(f"2023,{week},{place},{100 + week + ord(place)}\n" for week in range(1, 21) for place in "AB")
+    (tmp_path / "weeks.zip").write_bytes(zipped({"weeks.csv": "yr,wk,place,cases\n" + rows}))
+    (tmp_path / "request.json").write_text('{"population": 1e6, "delay_days": 0}', encoding="utf-16")
+    command = ["forecast", "request.json", "--data", "weeks.zip", "--kind", "new", "--date", "yr", "--date", "wk"]
+    assert "or --calendar=mmwr" in run(*command).output
+    assert "Add --where=place:A to" in run(*command, "--calendar=mmwr").output
+    assert run(*command, "--calendar=mmwr", "--where=place:A", "-o", "out.csv").exit_code == 0
+    assert "2023-05-27" in (tmp_path / "out.csv").read_text()
 
 
 def test_a_backtest_needs_no_request_file(run):

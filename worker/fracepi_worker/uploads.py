@@ -12,7 +12,8 @@ from anyio import BrokenWorkerProcess, CapacityLimiter, Lock, to_process, to_thr
 from fracepi import limits
 from fracepi.data import tables
 from fracepi.data.dataset import Dataset, ReadOptions
-from fracepi.data.sources import is_workbook
+from fracepi.data.files.archives import is_packed
+from fracepi.data.reading import read_file
 from fracepi.errors import TooLargeError
 from fracepi.presentation.tabular import as_csv
 from fracepi_worker.store.packed import Packed
@@ -28,7 +29,7 @@ _NICENESS = 10
 
 
 def _read(body: bytes, options: ReadOptions, judge: bool) -> Packed:
-    table = tables.from_upload(body, options)
+    table = read_file(body, options)
     return Packed.of(tables.judged(table) if judge else table)
 
 
@@ -57,7 +58,7 @@ class Uploads:
         """No owner has both processes."""
 
     async def read(self, owner: str, body: bytes, options: ReadOptions, *, judge: bool) -> Packed:
-        return await self._run(owner, len(body) < SMALL_BYTES and not is_workbook(body), _read, body, options, judge)
+        return await self._run(owner, len(body) < SMALL_BYTES and not is_packed(body), _read, body, options, judge)
 
     async def merge(self, owner: str, earlier: Packed | None, later: Packed) -> Packed:
         size = len(later.body) + len(earlier.body if earlier else b"")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fracepi.arrays import Flags, Floats
+from fracepi.data.gaps import about_the_spacing
 from fracepi.data.text import listed
 from fracepi.schema.base import ResultWarning
 
@@ -39,7 +40,8 @@ def _too_steady_for_new_counts(values: Floats, days: Floats) -> bool:
 def about(
     name: str, dates: Sequence[dt.date], values: Floats, kind: str | None = None, periods: Floats | None = None
 ) -> Iterator[ResultWarning]:
-    """`values` may hold NaN. `kind` is how a fit observes them; on upload it is judged from the counts.
+    """`values` may hold NaN. `kind` is how a fit observes them; on upload it is judged from the counts,
+    and the spacing is left to the table, whose columns mostly share it.
 
     `periods` are the days that each count covers, where they reach back to the count before and so leave no gaps.
     """
@@ -48,8 +50,10 @@ def about(
     if len(dates) < 2:
         return
     days = np.diff([date.toordinal() for date in dates])
-    if periods is None:
-        yield from _about_the_spacing(name, dates, days, is_upload=kind is None)
+    if kind is None:
+        yield from _about_absent_zeros(name, days, values)
+    elif periods is None:
+        yield from about_the_spacing(name, dates, is_upload=False)
     elif (is_long := periods[present] > 1.5 * np.quantile(periods[present], 0.85, method="lower")).any():
         where = listed(
             f"{date} ({span:g} days)" for date, span in compress(zip(dates, periods[present], strict=True), is_long)
@@ -89,23 +93,12 @@ def about(
         )
 
 
-def _about_the_spacing(
-    name: str, dates: list[dt.date], days: np.ndarray, *, is_upload: bool
-) -> Iterator[ResultWarning]:
-    usual = int(np.bincount(days).argmax())
-    if usual > 1 and (days == usual).sum() > max(len(days) / 2, 1):
-        how = "weekly" if usual == 7 else f"every {usual} days"
-        message = f"{name} is reported {how}, not daily, from {dates[0]} to {dates[-1]}."
-        if is_upload:
-            yield ResultWarning(code="not_daily", message=message)
-    else:
-        usual = int(days.min())
-    step, gaps = dt.timedelta(usual), []
-    for index in np.flatnonzero(days >= 2 * usual):
-        first, last = dates[index] + step, dates[index + 1] - step
-        gaps.append(str(first) if first == last else f"{first} to {last}")
-    if gaps:
-        yield ResultWarning(code="gaps", message=f"{name} has no count for {listed(gaps)}.")
+def _about_absent_zeros(name: str, days: Floats, values: Floats) -> Iterator[ResultWarning]:
+    """Counts this small would often be 0, so the rows of such days seem to have been left out."""
+    is_sparse = len(values) >= 10 and days.min() == 1 and (days > 1).sum() >= max(3, len(days) / 10)
+    if is_sparse and values.min() == 1 and np.median(values) <= 5 and not looks_cumulative(values):
+        message = f"{name} is small but never 0. If the dates with no row had no cases, add absent=zero."
+        yield ResultWarning(code="zeros_absent", message=message)
 
 
 def backlogs(rates: Floats) -> Flags:

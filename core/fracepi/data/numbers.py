@@ -47,6 +47,16 @@ def is_number(cell: str) -> bool:
     return not all(map(math.isnan, _both_ways(cell) or ()))
 
 
+def whole_number(cell: str) -> int | None:
+    """A year or another part of a date, which a program may have written as 2023.0 or 2,023."""
+    return next((int(value) for value in _both_ways(cell) or () if value.is_integer()), None)
+
+
+def decimal_number(cell: str) -> float | None:
+    """Where there can be no thousands mark."""
+    return min((value for value in _both_ways(cell) or () if not math.isnan(value)), key=abs, default=None)
+
+
 def is_blank(cell: str) -> bool:
     return _both_ways(cell) is None
 

@@ -1,50 +1,44 @@
-"""A dataset's table: taking it from an upload, judging it, and merging it with an earlier one."""
+"""A dataset's table: judging it, and merging it with an earlier one."""
 
-import codecs
-from itertools import islice
+import datetime as dt
+from collections.abc import Iterator
+from itertools import compress, islice
 
 import numpy as np
-import orjson
-from pydantic import ValidationError
 
 from fracepi.data import anomalies
-from fracepi.data.dataset import ReadOptions, Table
-from fracepi.data.inputs import CountTable
-from fracepi.data.reading import check_size, read_file
+from fracepi.data.dataset import Table
+from fracepi.data.gaps import about_the_spacing
+from fracepi.data.reading import check_size
 from fracepi.data.text import fold, listed
-from fracepi.errors import UnreadableFileError
-from fracepi.schema.base import ResultWarning, from_json
-from fracepi.schema.mistakes import InvalidRequestError, mistakes
+from fracepi.schema.base import ResultWarning
 
 _MOST_WARNINGS = 200
 
 
-def from_upload(body: bytes, options: ReadOptions) -> Table:
-    """From a published file, or from a table in JSON."""
-    if body.removeprefix(codecs.BOM_UTF8).lstrip()[:1] not in (b"{", b"["):
-        return read_file(body, options)
-    if options != ReadOptions():
-        raise UnreadableFileError("A JSON table is taken as it is. Leave out the queries that choose from a file.")
-    try:
-        inline = CountTable.model_validate(from_json(body))
-    except orjson.JSONDecodeError as error:
-        raise UnreadableFileError(f"The file starts like JSON but is not: {error}. Mend it.") from None
-    except ValidationError as error:
-        raise InvalidRequestError(mistakes(error.errors())) from None
-    check_size(len(inline.dates), len(inline.columns))
-    rows = sorted(range(len(inline.dates)), key=inline.dates.__getitem__)
-    columns = {name: [values[row] for row in rows] for name, values in inline.columns.items()}
-    return Table(dates=[inline.dates[row] for row in rows], columns=columns, warnings=[], reading=None)
-
-
 def judged(table: Table) -> Table:
     """With the warnings about its counts added."""
-    found = (
-        warning
-        for name, values in table.columns.items()
-        for warning in anomalies.about(name, table.dates, np.array(values, dtype=np.float64))
-    )
-    return table.model_copy(update={"warnings": [*table.warnings, *islice(found, _MOST_WARNINGS)]})
+    return table.model_copy(update={"warnings": [*table.warnings, *islice(_oddities(table), _MOST_WARNINGS)]})
+
+
+def _oddities(table: Table) -> Iterator[ResultWarning]:
+    columns = {name: np.array(values, dtype=np.float64) for name, values in table.columns.items()}
+    alike: dict[bytes, list[str]] = {}
+    for name, values in columns.items():
+        alike.setdefault(np.isnan(values).tobytes(), []).append(name)
+    for names in list(alike.values())[: _MOST_WARNINGS // 4]:
+        dates = list(compress(table.dates, ~np.isnan(columns[names[0]])))
+        subject = names[0] if len(names) == 1 else f"Each of {listed(names, 3)}"
+        yield from about_the_spacing(subject, dates, is_upload=True)
+    for name, values in columns.items():
+        yield from anomalies.about(name, table.dates, values)
+
+
+def _rhythm(dates: list[dt.date]) -> set[str]:
+    """What all of the dates have in common."""
+    marks = ({f"a {date:%A}", "the 1st of a month" * (date.day == 1)} for date in dates)
+    ends = all((date + dt.timedelta(1)).day == 1 for date in dates if date < dt.date.max)
+    return (set.intersection(*marks) | {"the end of a month" * ends}) - {""}
 
 
 def merged(earlier: Table, later: Table) -> Table:
@@ -53,6 +47,10 @@ def merged(earlier: Table, later: Table) -> Table:
     columns = {name: dict(zip(earlier.dates, values, strict=True)) for name, values in earlier.columns.items()}
     spellings = {fold(name): name for name in columns}
     check_size(len(dates), len({*spellings, *map(fold, later.columns)}))
+    if len(earlier.dates) > 3 and (rhythm := _rhythm(earlier.dates)) and not rhythm & _rhythm(later.dates):
+        message = f"Each earlier date is {min(rhythm)}, and the new ones are not, so a period may now be there twice."
+        cure = "Read both with the same calendar and dates_mark, or replace the dataset with PUT."
+        warnings.append(ResultWarning(code="dates_out_of_step", message=f"{message} {cure}"))
     beside = listed(earlier.columns)
     for name, values in later.columns.items():
         known = name if name in columns else spellings.get(fold(name), name)

@@ -30,3 +30,9 @@ def near_names(name: str, known: Iterable[str]) -> str:
 def listed(items: Iterable[object], most: int = 30) -> str:
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def url_note(*queries: str) -> str:
+    """For the end of a message, if its queries would mean something else in a URL."""
+    marks = [f"{mark} as %{ord(mark):X}" for mark in "%+&#" if any(mark in query for query in queries)]
+    return f" In a URL, write each {' and '.join(marks)}." if marks else ""

@@ -1,8 +1,9 @@
 """What all request and result types are built from."""
 
-import codecs
+import contextlib
 import datetime as dt
 import difflib
+import json
 import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Self
@@ -93,8 +94,12 @@ def to_json(value: BaseModel, context: str | None = None) -> bytes:
 
 
 def from_json(text: bytes) -> Any:
-    """Unlike the standard parser, it takes a byte-order mark, and refuses NaN, infinities and bottomless nesting."""
-    return orjson.loads(text.removeprefix(codecs.BOM_UTF8))
+    """In UTF-8 or UTF-16. Unlike the standard parser, it refuses NaN, infinities and bottomless nesting."""
+    if (encoding := json.detect_encoding(text)) != "utf-8":
+        # PowerShell writes UTF-16. What does not decode is left for the parser to refuse.
+        with contextlib.suppress(UnicodeDecodeError):
+            return orjson.loads(text.decode(encoding))
+    return orjson.loads(text)
 
 
 def _iso_date(value: Any) -> dt.date:

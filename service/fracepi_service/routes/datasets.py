@@ -26,7 +26,7 @@ _UPLOAD: dict[str, Any] = {
     "openapi_extra": {
         "requestBody": {
             "required": True,
-            "description": "A CSV, TSV or xlsx file, or a JSON table. The content decides, not the type.",
+            "description": "Text, xlsx, ods or JSON, also in a zip or gzip. The content decides, not the type.",
             "content": {
                 "text/csv": {"schema": {"type": "string"}, "example": "date,deaths\n2020-03-01,1\n2020-03-02,2\n"},
                 "application/octet-stream": _FILE,

@@ -1,0 +1,1 @@
+"""From dated cells to one count for each date and name."""
