@@ -19,6 +19,7 @@ from fracepi.schema.scenario import Scenario
 from fracepi.work.analysis.types import Analysis, AnalysisRequest
 from fracepi.work.backtest.types import Backtest, BacktestRequest
 from fracepi.work.calibration.types import Calibration, CalibrationRequest
+from fracepi.work.comparison.types import Comparison, ComparisonRequest
 from fracepi.work.forecast.types import Forecast, ForecastRequest
 from fracepi.work.kinds import KINDS
 from fracepi.work.regional_backtest.types import RegionalBacktest, RegionalBacktestRequest
@@ -66,11 +67,14 @@ class Client:
         return run_on(self, "analysis", request, Analysis, None)
 
     def sweep(self, request: SweepRequest | Fields, *, progress: Progress | None = None) -> Sweep:
-        """This and the next six submit a job, wait for it, and return its result."""
+        """This and the next seven submit a job, wait for it, and return its result."""
         return run_on(self, "sweep", request, Sweep, progress)
 
     def calibrate(self, request: CalibrationRequest | Fields, *, progress: Progress | None = None) -> Calibration:
         return run_on(self, "calibration", request, Calibration, progress)
+
+    def compare(self, request: ComparisonRequest | Fields, *, progress: Progress | None = None) -> Comparison:
+        return run_on(self, "comparison", request, Comparison, progress)
 
     def validate(self, request: ValidationRequest | Fields, *, progress: Progress | None = None) -> Validation:
         return run_on(self, "validation", request, Validation, progress)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from fracepi.work.backtest.types import Backtest as Backtest, BacktestRequest as BacktestRequest
     from fracepi.work.calibration.run import calibrate as calibrate
     from fracepi.work.calibration.types import Calibration as Calibration, CalibrationRequest as CalibrationRequest
+    from fracepi.work.comparison.run import compare as compare
+    from fracepi.work.comparison.types import Comparison as Comparison, ComparisonRequest as ComparisonRequest
     from fracepi.work.forecast.run import forecast as forecast
     from fracepi.work.forecast.types import Forecast as Forecast, ForecastRequest as ForecastRequest
     from fracepi.work.regional_backtest.run import backtest_regions as backtest_regions

@@ -43,6 +43,8 @@ class Limits(BaseModel):
     max_iterations: PositiveInt = 200_000
     max_orders: PositiveInt = 20
     """Of one validation."""
+    max_compared: PositiveInt = 20
+    """The fits in one comparison."""
     max_origins: PositiveInt = 2000
     """Of one backtest."""
     max_places: PositiveInt = 4000

@@ -4,7 +4,7 @@ import os
 import re
 import textwrap
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
 import orjson
@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 import fracepi
 from fracepi.data.dataset import ReadOptions
+from fracepi.data.inputs import CountsRequest
 from fracepi.data.reading import read_file
 from fracepi.data.text import listed
 from fracepi.errors import UnreadableFileError
@@ -36,7 +37,7 @@ def run_command(kind: Kind, flags: dict[str, Any]) -> None:
                 f"Cannot write {path}. Name a file in a folder that exists, ending in {listed(suffixes)}."
             )
     try:
-        request, file_warnings = _request(flags)
+        request, file_warnings = _request(kind, flags)
         result = _run(kind, request, flags["url"]).also_warning(file_warnings)
     except ValidationError as error:
         found = (f"{mistake.pointer or 'The request'}: {mistake.detail}" for mistake in mistakes(error.errors()))
@@ -73,14 +74,15 @@ def _with_flags(message: str) -> str:
     )
 
 
-def _request(flags: dict[str, Any]) -> tuple[dict[str, Any], list[ResultWarning]]:
+def _request(kind: Kind, flags: dict[str, Any]) -> tuple[dict[str, Any], list[ResultWarning]]:
     request, table = _read_json(flags["request"]) if flags["request"] else {}, None
     options = ReadOptions(**{name: flags[name] for name in ReadOptions.model_fields if flags.get(name)})
     if flags.get("data"):
         table = read_file(flags["data"].read_bytes(), options)
-        given = request.get("data") if isinstance(request.get("data"), dict) else {}
-        kept = {name: value for name, value in given.items() if name in ("from", "to", "exclude", "spread")}  # type: ignore[union-attr]
-        request["data"] = kept | table.model_dump(include={"dates", "columns"})
+        for holder in cast(type[CountsRequest], kind.request).holders_of_data(request):
+            given = holder["data"] if isinstance(holder.get("data"), dict) else {}
+            kept = {name: value for name, value in given.items() if name in ("from", "to", "exclude", "spread")}
+            holder["data"] = kept | table.model_dump(include={"dates", "columns"})
     elif options != ReadOptions():
         raise click.UsageError("The options for reading a file need --data FILE.")
     if "delay_days" in flags:

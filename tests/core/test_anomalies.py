@@ -18,7 +18,9 @@ WEEKDAYS = np.tile([0, 0, 300, 110, 100, 120, 90], 6)
 def found(values, kind=None, days=None):
     dates = [dt.date(2024, 1, 1) + dt.timedelta(day) for day in days or range(len(values))]
     if kind:
-        warnings = about("x", dates, np.array(values, dtype=float), kind)
+        warnings = about(
+            "x", dates, np.array(days or range(len(values)), dtype=float), np.array(values, dtype=float), kind
+        )
     else:
         warnings = judged(Table(dates=dates, columns={"x": list(values)}, warnings=[], reading=None)).warnings
     return {each.code: each.message for each in warnings}
@@ -77,6 +79,8 @@ def test_small_counts_with_no_zero_suggest_that_zeros_are_left_out():
 
 def test_the_wrong_kind_is_noticed():
     assert set(found(WEEKDAYS, "cumulative")) == {"looks_like_new_counts"}
+    corrected_often = np.cumsum(np.tile([30, 25, 40, 35, -2], 8))
+    assert set(found(corrected_often, "cumulative")) == {"cumulative_falls"}
     assert set(found(WEEKDAYS.cumsum(), "new")) == {"looks_cumulative"}
     assert set(found(5000 + 30 * np.arange(14), "new", days=range(0, 98, 7))) == {"looks_cumulative"}
 
@@ -96,7 +100,7 @@ def test_the_buenos_aires_backlog():
     )
     assert any(
         each.code == "backlog" and "2020-10-01 (3,200)" in each.message
-        for each in about("deaths", dates, np.array(deaths))
+        for each in about("deaths", dates, np.arange(len(dates)), np.array(deaths))
     )
 
 
@@ -118,5 +122,5 @@ def test_a_fit_can_spread_or_exclude_a_backlog():
     for loss in ("least_squares", "poisson"):
         excluded = calibrate(request | {"loss": loss, "data": request["data"] | {"exclude": dropped}})
         assert excluded.parameters["alpha"] == pytest.approx(0.002, rel=1e-3)
-        assert dropped[-1] in message(excluded, "counts_left_out")
+        assert f"{date(48)} and 12 more" in message(excluded, "counts_left_out")
         assert "backlog_spread" not in codes(excluded)

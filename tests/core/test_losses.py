@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fracepi import calibrate, simulate
+from fracepi import CalibrationRequest, calibrate, simulate
 from fracepi.work.calibration.search.losses import LOSSES
 from tests.cases import codes, date, fit_request, message, noisy_request, outbreak, with_parameters
 
@@ -84,7 +84,31 @@ def test_what_a_loss_cannot_score_is_left_out_by_date():
     percent = calibrate(request | {"loss": "max_percent"})
     assert message(percent, "counts_left_out").endswith(f": {date(30)}.")
     assert percent.loss < 0.1
-    assert message(calibrate(request | {"loss": "poisson"}), "counts_left_out").endswith(f": {date(30)}.")
+    assert message(calibrate(request | {"loss": "poisson"}), "counts_left_out").endswith(f" {date(30)}.")
+
+
+@pytest.mark.parametrize(
+    ("totals", "exclude", "expected"),
+    [
+        ([40, 50, 70, 75], [], {(1, 1): 40, (1, 2): 10, (2, 3): 20, (3, 4): 5}),
+        ([40, 50, 5, 75, 80], [], {(1, 1): 40, (1, 2): 10, (2, 4): 25, (4, 5): 5}),
+        ([40, 500, 60, 75], [], {(1, 1): 40, (1, 3): 20, (3, 4): 15}),
+        ([40, 50, 20, 25, 32], [3], {(1, 1): 40, (1, 2): 10, (3, 4): 5, (4, 5): 7}),
+        ([40, 50, 70], [1], {(1, 2): 10, (2, 3): 20}),
+    ],
+)
+def test_a_count_loss_takes_the_first_total_and_no_rebound(totals, exclude, expected):
+    data = {"t": list(range(1, len(totals) + 1)), "columns": {"D": totals}, "exclude": exclude}
+    request = CalibrationRequest.model_validate(fit_request({"alpha": [0, 1]}, loss="poisson") | {"data": data})
+    (scored,) = request.problem().scored
+    assert dict(zip(zip(scored.since, scored.t, strict=True), scored.values, strict=True)) == expected
+
+
+def test_a_fit_that_misses_the_total_says_so():
+    request = fit_request({"beta.1": [0.1, 1]}, loss="negative_binomial")
+    assert "totals_missed" not in codes(calibrate(request))
+    request["data"]["columns"]["D"] = [total + 5000 for total in request["data"]["columns"]["D"]]
+    assert "reported" in message(calibrate(request), "totals_missed")
 
 
 def mid_epidemic(**initial):
@@ -107,4 +131,5 @@ def test_a_window_in_mid_epidemic():
     for request in (mid_epidemic(cumulative_cases=before), mid_epidemic() | {"loss": "poisson"}):
         result = calibrate(request)
         assert result.parameters["beta"] == pytest.approx(0.3, rel=1e-3)
-        assert not codes(result) & {"counts_start_above_model", "poor_fit"}
+        assert not codes(result) & {"poor_fit", "totals_missed"}
+        assert ("counts_start_above_model" in codes(result)) == ("loss" in request)

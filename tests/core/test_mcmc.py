@@ -6,6 +6,7 @@ from scipy import stats
 
 from fracepi import calibrate
 from fracepi.schema.base import to_json
+from fracepi.work.calibration.priors import Prior
 from fracepi.work.calibration.search.mcmc import _autocorrelation_times
 from tests.cases import NOISY_TRUTH, codes, date, message, noisy_request, pieces
 
@@ -101,3 +102,35 @@ def test_one_stuck_walker_keeps_a_chain_from_converging():
     points = np.random.default_rng(0).normal(size=(1000, 32, 2))
     points[:, 5, 0] = 0.1234567
     assert _autocorrelation_times(points) == pytest.approx([1000, 1], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "exact"),
+    [
+        ("normal", stats.norm(0.15, 0.03)),
+        ("lognormal", stats.lognorm(0.3, scale=0.12)),
+        ("gamma", stats.gamma(9, scale=0.015)),
+        ("beta", stats.beta(6, 40)),
+    ],
+)
+def test_a_prior_has_the_density_of_its_distribution(distribution, exact):
+    prior, values = Prior(distribution=distribution, mean=exact.mean(), sd=exact.std()), np.linspace(0.02, 0.9, 9)
+    assert np.diff(prior.log_density(values)) == pytest.approx(np.diff(exact.logpdf(values)))
+
+
+def test_the_posterior_with_priors_equals_quadrature():
+    gamma, k = np.meshgrid(np.linspace(0.01, 0.5, 400), np.linspace(0.05, 50, 400))
+    mean, size = 50 * np.exp(-gamma[..., None] * DAYS), k[..., None]
+    density = stats.nbinom.pmf(COUNTS, size, size / (size + mean)).prod(axis=-1)
+    density *= stats.norm(0.12, 0.03).pdf(gamma) * stats.gamma(4, scale=2).pdf(k)
+    priors = {
+        "gamma": {"distribution": "normal", "mean": 0.12, "sd": 0.03},
+        "dispersion": {"distribution": "gamma", "mean": 8, "sd": 4},
+    }
+    request = decay("negative_binomial", free={"gamma": [0.01, 1]}, priors=priors)
+    request["scenario"]["initial"] = {"I": 50}
+    intervals = calibrate(request).intervals
+    for name, grid in (("gamma", gamma), ("dispersion", k)):
+        exact = np.quantile(grid.ravel(), [0.025, 0.5, 0.975], weights=density.ravel(), method="inverted_cdf")
+        found = intervals[name].lower, intervals[name].estimate, intervals[name].upper
+        assert found == pytest.approx(exact, abs=0.07 * np.ptp(exact))

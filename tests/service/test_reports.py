@@ -39,6 +39,10 @@ def marked_up_fit(**more):
     return request
 
 
+def marked_up_comparison():
+    return {"calibrations": dict(zip((MARKUP, "_"), example("synthetic-stages")["calibrations"].values(), strict=True))}
+
+
 def marked_up_groups():
     states, initial = {"S": "-S*total(I)", "I": "S*total(I) - I/4"}, {"S": 1, "I": 0.01}
     return equations(states, initial, groups=["<b>$\\frac{$</b>", "65+"], infected=["I"], time_unit="week")
@@ -52,11 +56,12 @@ def marked_up_regions(**more):
 @pytest.mark.parametrize(
     ("route", "make", "captions"),
     [
-        ("calibrations", marked_up_fit, [f"“{MARKUP}” by day", "Residuals", "Fractional against classical"]),
+        ("calibrations", marked_up_fit, [f"“{MARKUP}” by report", "less the fit", "carried on", "profile"]),
+        ("comparisons", marked_up_comparison, ["and the fits"]),
         (
             "calibrations",
             lambda: marked_up_fit(method="mcmc", loss="poisson", max_iterations=100),
-            ["bands", "marginal", "trace"],
+            ["bands", "in pairs", "trace"],
         ),
         ("validations", lambda: example("santos-orders", orders=[1, 0.05]), ["Both schemes at order 1", "difference"]),
         ("forecasts", lambda: example("synthetic-forecast", target_name=MARKUP), [MARKUP, "reproduction number"]),
@@ -69,6 +74,7 @@ def marked_up_regions(**more):
     ],
     ids=[
         "fit",
+        "comparison",
         "mcmc",
         "validation",
         "forecast",

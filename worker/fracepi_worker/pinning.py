@@ -59,7 +59,10 @@ def pinned(request: BaseModel, datasets: DatasetStore, owner: str) -> BaseModel:
 
 
 def _validated(request: CountsRequest, data: dict[str, Any]) -> CountsRequest:
+    fields = request.model_dump(context=AS_ASKED)
+    for holder in request.holders_of_data(fields):
+        holder["data"] = data
     try:
-        return type(request).model_validate(request.model_dump(context=AS_ASKED) | {"data": data})
+        return type(request).model_validate(fields)
     except ValidationError as error:
         raise InvalidRequestError(mistakes(error.errors())) from None

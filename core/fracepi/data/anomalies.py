@@ -1,6 +1,5 @@
 """What is odd about a series of counts. Nothing here changes them."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
@@ -8,10 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fracepi.arrays import Flags, Floats
-from fracepi.data.gaps import about_the_spacing
 from fracepi.data.text import listed
 from fracepi.schema.base import ResultWarning
 
+_SHOWN = 8
+"""The dates that a warning names."""
 _NEIGHBOURS = 7
 """On each side, so that a weekly peak meets its like."""
 
@@ -22,9 +22,10 @@ def _rises_and_falls(values: Floats) -> tuple[int, int]:
 
 
 def looks_cumulative(values: Floats) -> bool:
-    """A total may be corrected now and then, but it ends near its highest value."""
-    rises, falls = _rises_and_falls(values)
-    return rises >= 2 and falls <= max(rises / 8, rises >= 3) and values[-1] >= 0.5 * values.max()
+    """A total may be corrected now and then, or often by a little, but it ends near its highest value."""
+    (rises, falls), changes = _rises_and_falls(values), np.diff(values)
+    are_small = falls <= rises / 3 and -changes[changes < 0].sum() <= 0.05 * changes[changes > 0].sum()
+    return bool(rises >= 2 and (falls <= max(rises / 8, rises >= 3) or are_small) and values[-1] >= 0.5 * values.max())
 
 
 def _too_steady_for_new_counts(values: Floats, days: Floats) -> bool:
@@ -38,23 +39,28 @@ def _too_steady_for_new_counts(values: Floats, days: Floats) -> bool:
 
 
 def about(
-    name: str, dates: Sequence[dt.date], values: Floats, kind: str | None = None, periods: Floats | None = None
+    name: str,
+    dates: Sequence[object],
+    t: Floats,
+    values: Floats,
+    kind: str | None = None,
+    periods: Floats | None = None,
 ) -> Iterator[ResultWarning]:
-    """`values` may hold NaN. `kind` is how a fit observes them; on upload it is judged from the counts,
-    and the spacing is left to the table, whose columns mostly share it.
+    """`dates` name the rows, and `t` has their times in days. `values` may hold NaN.
 
-    `periods` are the days that each count covers, where they reach back to the count before and so leave no gaps.
+    `kind` is how a fit observes them; on upload it is judged from the counts. `periods` are the days that each count
+    covers, where they reach back to the count before.
     """
     present = ~np.isnan(values)
-    dates, values = list(compress(dates, present)), values[present]
+    dates, days, values = list(compress(dates, present)), np.diff(t[present]), values[present]
     if len(dates) < 2:
         return
-    days = np.diff([date.toordinal() for date in dates])
     if kind is None:
         yield from _about_absent_zeros(name, days, values)
-    elif periods is None:
-        yield from about_the_spacing(name, dates, is_upload=False)
-    elif (is_long := periods[present] > 1.5 * np.quantile(periods[present], 0.85, method="lower")).any():
+    elif (
+        periods is not None
+        and (is_long := periods[present] > 1.5 * np.quantile(periods[present], 0.85, method="lower")).any()
+    ):
         where = listed(
             f"{date} ({span:g} days)" for date, span in compress(zip(dates, periods[present], strict=True), is_long)
         )
@@ -78,18 +84,19 @@ def about(
         dates, values = dates[1:], np.diff(values)
         if falls:
             drops = listed(
-                f"{date} (by {-change:,.10g})" for date, change in zip(dates, values, strict=True) if change < 0
+                (f"{date} (by {-change:,.10g})" for date, change in zip(dates, values, strict=True) if change < 0),
+                _SHOWN,
             )
             yield ResultWarning(code="cumulative_falls", message=f"{name} is a running total, but falls on {drops}.")
         rates = values / days
     else:
         rates = values if periods is None else values / periods[present]
     if kind != "level" and (dumped := backlogs(rates) & (values >= 20)).any():
-        where = listed(f"{date} ({count:,.10g})" for date, count in compress(zip(dates, values, strict=True), dumped))
+        where = listed((f"{date} ({n:,.10g})" for date, n in compress(zip(dates, values, strict=True), dumped)), _SHOWN)
         yield ResultWarning(
             code="backlog",
-            message=f"{name} has far more new counts than on the days around, as when a backlog is dumped, on {where}. "
-            "A fit can leave such a date out with data.exclude, or move the excess back with data.spread.",
+            message=f"{name} jumps as if by a backlog on {where}. A fit can move that back with data.spread, or leave "
+            "it out with data.exclude.",
         )
 
 

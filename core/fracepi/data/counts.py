@@ -8,7 +8,8 @@ import numpy as np
 
 from fracepi.arrays import Flags, Floats
 from fracepi.data import anomalies
-from fracepi.data.inputs import SINCE_LAST, ColumnUse, InlineData
+from fracepi.data.gaps import about_the_spacing
+from fracepi.data.inputs import SINCE_LAST, ColumnUse, InlineData, TimedData
 from fracepi.data.text import listed
 from fracepi.schema.base import FieldError, ResultWarning
 from fracepi.schema.times import Clock
@@ -27,6 +28,7 @@ class Counts:
     kind: str
     column: str
     dates: list[dt.date]
+    """Empty where the data have no calendar."""
     t: Floats
     since: Floats | None
     values: Floats
@@ -35,21 +37,23 @@ class Counts:
     warnings: tuple[ResultWarning, ...] = ()
     increments: "Counts | None" = None
     """Of cumulative counts. They are taken before any date is excluded, or its jump would land on the next."""
+    scores_first_total: bool = False
+    """A loss on the increments takes the first total too, as all that came before it."""
+
+    @property
+    def labels(self) -> list[str]:
+        """How a message names each row."""
+        return list(map(str, self.dates)) or [f"t = {time:g}" for time in self.t]
 
     @property
     def starts(self) -> Floats:
         return self.t if self.since is None else self.since
 
-    def in_unit(self, unit_days: float) -> "Counts":
-        """From times in days."""
-        since, increments = None if self.since is None else self.since / unit_days, self.increments
-        return replace(self, t=self.t / unit_days, since=since, increments=increments and increments.in_unit(unit_days))
-
     def without(self, dropped: Flags, reason: str | None = None) -> "Counts":
         """With a reason, a warning gives the dates of the counts that are left out."""
         kept, warnings = ~dropped, self.warnings
         if reason and dropped.any():
-            left_out = ", ".join(map(str, compress(self.dates, dropped)))
+            left_out = listed(compress(self.labels, dropped), 8)
             message = f"Counts of {self.series} were left out, because {reason}: {left_out}."
             warnings += (ResultWarning(code="counts_left_out", message=message),)
         dates, since = list(compress(self.dates, kept)), None if self.since is None else self.since[kept]
@@ -57,44 +61,49 @@ class Counts:
 
 
 def column_counts(
-    data: InlineData,
+    data: InlineData | TimedData,
     observation: ColumnUse,
     series: str,
-    start_date: dt.date | None,
+    clock: Clock,
     population: float | None,
     path: tuple[str | int, ...],
 ) -> Counts:
     """A column's counts between `from` and `to`, adjusted as the data ask, with the warnings about them."""
-    rows = data.rows()
-    dates = [data.dates[row] for row in rows]
-    t = np.array([Clock(start_date).t(date) for date in dates])
+    rows, unit_days = data.rows(), clock.unit_days
+    all_t = np.array(data.t if isinstance(data, TimedData) else list(map(clock.t, data.dates)), dtype=np.float64)
+    dates = [data.dates[row] for row in rows] if isinstance(data, InlineData) else []
     all_values, period = observation.values(data, population, path), observation.period_days
-    values = all_values[rows]
+    t, values = all_t[rows], all_values[rows]
     since, missing = None, np.isnan(values)
     if observation.kind != "new" and period is not None:
         raise FieldError([*path, "period_days"], 'period_days belongs to the kind "new". Leave it out here.')
     column = " and ".join(observation.weights)
     if period == SINCE_LAST:
-        since = t - _days_since_the_last_count(data, all_values)[rows]
+        since = _times_of_the_counts_before(all_t, all_values)[rows]
         missing |= np.isnan(since)
     elif observation.kind == "new":
-        since = t - (period or _spacing(column, t, t[~missing], path))
+        since = t - (period or _spacing(column, t * unit_days, t[~missing] * unit_days, path)) / unit_days
+        # Rounding must not put the start of the first period before time 0.
+        since[np.abs(since) < 1e-9 * t] = 0
     counts = Counts(series, observation.kind, column, dates, t, since, values).without(missing)
-    periods = counts.t - counts.starts if period == SINCE_LAST else None
-    oddities = anomalies.about(counts.column, counts.dates, counts.values, observation.kind, periods)
-    counts = _adjusted(replace(counts, warnings=tuple(oddities)), data)
-    return counts.without((counts.t >= 0) & (counts.starts < 0), "their periods begin before day 0")
+    periods = (counts.t - counts.starts) * unit_days if period == SINCE_LAST else None
+    oddities = (
+        *about_the_spacing(column, counts.dates if periods is None else [], is_upload=False),
+        *anomalies.about(column, counts.labels, counts.t * unit_days, counts.values, observation.kind, periods),
+    )
+    return _adjusted(replace(counts, warnings=oddities), data, unit_days)
 
 
-def _adjusted(counts: Counts, data: InlineData) -> Counts:
+def _adjusted(counts: Counts, data: InlineData | TimedData, unit_days: float) -> Counts:
     """After `spread` and `exclude`, with warnings that say what was done."""
     is_total, values, done = counts.kind == "cumulative", counts.values, []
-    for backlog in sorted(data.spread, key=lambda each: each.date) if counts.kind != "level" else []:
+    backlogs = data.spread if isinstance(data, InlineData) and counts.kind != "level" else []
+    for backlog in sorted(backlogs, key=lambda each: each.date):
         excess = 0.0
         if backlog.date in counts.dates[is_total:]:
             at = counts.dates.index(backlog.date) - is_total
             new, excess = anomalies.spread(
-                np.diff(values) if is_total else values, counts.t[is_total:], at, backlog.days
+                np.diff(values) if is_total else values, (counts.t[is_total:] * unit_days).round(), at, backlog.days
             )
             values = np.cumsum([values[0], *new]) if is_total else new
         done.append(f"{excess:,.0f} from {backlog.date} over the {backlog.days} days before")
@@ -104,29 +113,31 @@ def _adjusted(counts: Counts, data: InlineData) -> Counts:
         counts = replace(counts, values=values, warnings=(*counts.warnings, warning))
 
     def kept(each: Counts) -> Counts:
-        excluded = np.isin(np.array(each.dates, "datetime64[D]"), np.array(data.exclude, "datetime64[D]"))
+        listed_out = set(data.exclude)
+        excluded = np.array([time in listed_out for time in each.dates or each.t.tolist()], dtype=bool)
         return each.without(excluded, "data.exclude lists them")
 
     if not is_total:
         return kept(counts)
     increments = replace(counts, dates=counts.dates[1:], t=counts.t[1:], since=counts.t[:-1], values=np.diff(values))
-    return replace(kept(counts), increments=kept(increments))
+    totals = kept(counts)
+    has_first = bool(len(totals.t) and totals.t[0] == counts.t[0])
+    return replace(totals, increments=kept(increments), scores_first_total=has_first)
 
 
-def _days_since_the_last_count(data: InlineData, values: Floats) -> Floats:
+def _times_of_the_counts_before(t: Floats, values: Floats) -> Floats:
     """For every row. NaN up to the first count, whose period nothing shows. A count before `from` does show it."""
-    days = np.array([date.toordinal() for date in data.dates], dtype=np.float64)
-    counted = np.r_[np.nan, np.sort(days[~np.isnan(values)])]
-    return np.asarray(days - counted[np.searchsorted(counted[1:], days)])
+    counted = np.r_[np.nan, np.sort(t[~np.isnan(values)])]
+    return np.asarray(counted[np.searchsorted(counted[1:], t)])
 
 
 def _spacing(column: str, all_rows: Floats, with_counts: Floats, path: tuple[str | int, ...]) -> float:
-    spacings = np.unique(np.diff(all_rows))
+    spacings = np.unique(np.diff(all_rows).round(8))
     if len(spacings) != 1:
         cause = "The dates are not evenly spaced" if len(spacings) else "One date has no spacing"
         raise FieldError([*path, "period_days"], f"{cause}. {_PERIOD_CURE}")
     # Weekly counts in a daily table would otherwise pass for the counts of single days.
-    if len(with_counts) > 2 and (closest := np.diff(with_counts).min()) > spacings[0]:
+    if len(with_counts) > 2 and (closest := np.diff(with_counts).min()) > 1.01 * spacings[0]:
         raise FieldError(
             [*path, "period_days"],
             f"The dates are {spacings[0]:g} apart, but the counts of {column} at least {closest:g}. {_PERIOD_CURE}",

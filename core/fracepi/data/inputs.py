@@ -2,8 +2,8 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Final, Literal, Self
+from collections.abc import Mapping, Sequence, Sized
+from typing import TYPE_CHECKING, Annotated, Any, Final, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Discriminator, FailFast, Field, model_validator
@@ -11,7 +11,19 @@ from pydantic import Discriminator, FailFast, Field, model_validator
 from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.data.text import fold
-from fracepi.schema.base import OTHER, USUAL, Date, FieldError, Number, Positive, Request, other_if, unknown
+from fracepi.schema.base import (
+    OTHER,
+    THIRD,
+    USUAL,
+    Amount,
+    Date,
+    FieldError,
+    Number,
+    Positive,
+    Request,
+    other_if,
+    unknown,
+)
 from fracepi.schema.mistakes import InvalidRequestError
 
 POPULATION = "population"
@@ -21,24 +33,30 @@ POPULATION = "population"
 DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
 
 
+_Columns = Annotated[dict[str, Annotated[list[Number | None], FailFast()]], Field(min_length=1)]
+
+
+def _check_shape(field: str, times: Sequence[object], columns: Mapping[str, Sized]) -> None:
+    what = "date" if field == "dates" else "time"
+    for name, values in columns.items():
+        if len(values) != len(times):
+            message = f"There are {len(times)} {what}s but {len(values)} values. Write null for a missing count."
+            raise FieldError(["columns", name], message)
+    time, rows = Counter(times).most_common(1)[0]
+    if rows > 1:
+        raise FieldError([field], f"{time} appears {rows} times. Give each {what} one row.")
+
+
 class CountTable(Request):
     """Counts, with one row a date."""
 
     dates: Annotated[list[Date], Field(min_length=1, fail_fast=True), limits.on_length("max_dates", "dates")]
-    columns: Annotated[dict[str, Annotated[list[Number | None], FailFast()]], Field(min_length=1)]
+    columns: _Columns
     """One value for each date. A missing count is `null`, never 0."""
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        for name, values in self.columns.items():
-            if len(values) != len(self.dates):
-                raise FieldError(
-                    ["columns", name],
-                    f"There are {len(self.dates)} dates but {len(values)} values. Write null for a missing count.",
-                )
-        date, times = Counter(self.dates).most_common(1)[0]
-        if times > 1:
-            raise FieldError(["dates"], f"{date} appears {times} times. Give each date one row.")
+        _check_shape("dates", self.dates, self.columns)
         return self
 
 
@@ -98,12 +116,51 @@ class InlineData(_Use, CountTable):
         return self
 
 
+class TimedData(Request):
+    """Counts at times that are numbers, with no calendar."""
+
+    t: Annotated[list[Amount], Field(min_length=1, fail_fast=True), limits.on_length("max_dates", "times")]
+    """Since the scenario's start, in its unit of time."""
+    columns: _Columns
+    """One value for each time. A missing count is `null`, never 0."""
+    first: Amount | None = Field(None, alias="from")
+    """Rows before this time are not used."""
+    last: Amount | None = Field(None, alias="to")
+    """Rows after this time are not used."""
+    exclude: list[Amount] = Field(default_factory=list, fail_fast=True)
+    """Times to leave out."""
+
+    def rows(self) -> list[int]:
+        """The rows between `from` and `to`, earliest first."""
+        first, last = self.first or 0, np.inf if self.last is None else self.last
+        return sorted((row for row, time in enumerate(self.t) if first <= time <= last), key=self.t.__getitem__)
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        _check_shape("t", self.t, self.columns)
+        span = f"The times run from {min(self.t):g} to {max(self.t):g}."
+        if not self.rows():
+            raise FieldError(["to" if self.first is None else "from"], f"No row lies between from and to. {span}")
+        if strange := set(self.exclude) - set(self.t):
+            raise FieldError(["exclude"], f"The data have no row for {min(strange):g}. {span}")
+        return self
+
+
 def _data_tag(value: object) -> str:
     is_named = isinstance(value, DatasetData) or (isinstance(value, dict) and "dataset" in value)
     return OTHER.tag if is_named else USUAL.tag
 
 
+def _fit_data_tag(value: object) -> str:
+    is_timed = isinstance(value, TimedData) or (isinstance(value, dict) and "t" in value and "dates" not in value)
+    return THIRD.tag if is_timed else _data_tag(value)
+
+
 Data = Annotated[Annotated[InlineData, USUAL] | Annotated[DatasetData, OTHER], Discriminator(_data_tag)]
+FitData = Annotated[
+    Annotated[InlineData, USUAL] | Annotated[DatasetData, OTHER] | Annotated[TimedData, THIRD],
+    Discriminator(_fit_data_tag),
+]
 
 
 class CountsRequest(Request):
@@ -111,6 +168,11 @@ class CountsRequest(Request):
 
     if TYPE_CHECKING:
         data: Data
+
+    @classmethod
+    def holders_of_data(cls, fields: dict[str, Any]) -> list[dict[str, Any]]:
+        """The objects within such a request's JSON that have a `data` field."""
+        return [fields]
 
     @property
     def column_names(self) -> list[str]:
@@ -122,7 +184,10 @@ class CountsRequest(Request):
         return self
 
 
-def inline(data: InlineData | DatasetData) -> InlineData:
+Given = TypeVar("Given", bound=InlineData | TimedData)
+
+
+def inline(data: Given | DatasetData) -> Given:
     if isinstance(data, DatasetData):
         raise InvalidRequestError.at(["data", "dataset"], "Only a service holds datasets. Give dates and columns here.")
     return data
@@ -148,9 +213,9 @@ class ColumnUse(Request):
     def weights(self) -> dict[str, float]:
         return self.column if isinstance(self.column, dict) else {self.column: 1.0}
 
-    def values(self, data: CountTable, population: float | None, path: Sequence[str | int]) -> Floats:
+    def values(self, data: CountTable | TimedData, population: float | None, path: Sequence[str | int]) -> Floats:
         """For every row of the data, with NaN where a count is missing."""
-        values = np.zeros(len(data.dates))
+        values = np.zeros(len(next(iter(data.columns.values()))))
         for name, weight in self.weights.items():
             if name == POPULATION and isinstance(self.column, dict) and population is not None:
                 values += weight * population

@@ -30,8 +30,9 @@ def _oddities(table: Table) -> Iterator[ResultWarning]:
         dates = list(compress(table.dates, ~np.isnan(columns[names[0]])))
         subject = names[0] if len(names) == 1 else f"Each of {listed(names, 3)}"
         yield from about_the_spacing(subject, dates, is_upload=True)
+    days = np.array([date.toordinal() for date in table.dates], dtype=np.float64)
     for name, values in columns.items():
-        yield from anomalies.about(name, table.dates, values)
+        yield from anomalies.about(name, table.dates, days, values)
 
 
 def _rhythm(dates: list[dt.date]) -> set[str]:

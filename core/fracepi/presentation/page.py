@@ -3,19 +3,24 @@
 import base64
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import jinja2
 
-from fracepi.presentation.plot import Plot
+from fracepi.presentation.plot import Panels, Plot
+from fracepi.presentation.words import NONE
 from fracepi.schema.base import ResultWarning
 
 
 @dataclass(frozen=True)
 class Picture:
     caption: str
-    plot: Plot
+    plot: Plot | Panels
+
+    @property
+    def is_wide(self) -> bool:
+        return isinstance(self.plot, Panels) and self.plot.is_wide
 
     @property
     def source(self) -> str:
@@ -28,6 +33,16 @@ class Table:
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+    leads: bool = False
+    """It stands above the plots."""
+    is_text: bool = False
+    """Its cells are words or formulas, and not figures."""
+
+    def trimmed(self) -> "Table":
+        """Without the columns and rows that say nothing."""
+        rows = [row for row in self.rows if len(row) == 1 or any(cell not in (NONE, "") for cell in row[1:])]
+        kept = [at for at in range(len(self.header)) if not at or any(row[at] not in (NONE, "") for row in rows)]
+        return replace(self, header=[self.header[at] for at in kept], rows=[[row[at] for at in kept] for row in rows])
 
 
 Part = Picture | Table
@@ -46,5 +61,5 @@ def page(kind: str, source: str | None, findings: list[str], warnings: list[Resu
         findings=findings,
         warnings=warnings,
         pictures=[part for part in parts if isinstance(part, Picture)],
-        tables=[part for part in parts if isinstance(part, Table)],
+        tables=[table for part in parts if isinstance(part, Table) and (table := part.trimmed()).rows],
     )

@@ -98,10 +98,52 @@ class Plot:
             self._figure.legend(
                 loc="outside lower center", ncols=columns, fontsize=10, columnspacing=1.2, handlelength=1.8
             )
-        file = io.BytesIO()
-        metadata = {"Date": None, "Creator": None} if image_format == "svg" else {"Software": None}
-        self._figure.savefig(file, format=image_format, dpi=160, metadata=metadata)
-        self.image = file.getvalue()
+        self.image = _saved(self._figure, image_format)
+
+
+class Panels:
+    """A grid of small plots. Those that are not used are left blank."""
+
+    def __init__(self, rows: int, columns: int, height: float) -> None:
+        from matplotlib.figure import Figure
+
+        self.is_wide = columns > 2
+        self._figure = Figure(figsize=(11.5 if self.is_wide else 5.6, height * rows), layout="constrained")
+        self.axes: Any = self._figure.subplots(rows, columns, squeeze=False)
+        self.image = b""
+
+    def finish(self) -> None:
+        from matplotlib import ticker
+
+        for axes in self.axes.flat:
+            axes.set_visible(axes.has_data())
+            for axis in (axes.xaxis, axes.yaxis):
+                if axis.get_scale() == "log":
+                    low, high = axis.get_view_interval()
+                    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=5))
+                    axis.set_minor_locator(ticker.NullLocator())
+                elif isinstance(axis.get_major_locator(), ticker.MaxNLocator):
+                    axis.set_major_locator(ticker.MaxNLocator(3))
+                if not isinstance(axis.get_major_formatter(), ticker.FuncFormatter):
+                    axis.set_major_formatter(_tick)
+            axes.tick_params(labelsize=9)
+        self.image = _saved(self._figure, "svg")
+
+
+def _saved(figure: Any, image_format: str) -> bytes:
+    file = io.BytesIO()
+    metadata = {"Date": None, "Creator": None} if image_format == "svg" else {"Software": None}
+    figure.savefig(file, format=image_format, dpi=160, metadata=metadata)
+    return file.getvalue()
+
+
+@contextlib.contextmanager
+def _house_style() -> Iterator[None]:
+    from matplotlib import rc_context
+
+    with _ONE_AT_A_TIME, rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|AutoDateLocator|constrained_layout")
+        yield
 
 
 @contextlib.contextmanager
@@ -109,10 +151,16 @@ def plotting(
     y_label: str, *, x_label: str | None = None, clock: Clock | None = None, image_format: str = "svg"
 ) -> Iterator[Plot]:
     """With no `x_label`, x is time. The plot's `image` is ready once the block ends."""
-    from matplotlib import rc_context
-
-    with _ONE_AT_A_TIME, rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|AutoDateLocator|constrained_layout")
+    with _house_style():
         plot = Plot(clock or Clock(None))
         yield plot
         plot.finish(x_label, y_label, image_format)
+
+
+@contextlib.contextmanager
+def panels(rows: int, columns: int, height: float = 2.3) -> Iterator[Panels]:
+    """`height` is that of a row, in inches."""
+    with _house_style():
+        grid = Panels(rows, columns, height)
+        yield grid
+        grid.finish()

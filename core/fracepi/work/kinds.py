@@ -96,5 +96,6 @@ _TABLE = [
         "RegionalBacktest",
         flags=("many_places", "origins", "counts"),
     ),
+    Kind("comparison", "compare", "ComparisonRequest", "Comparison", flags=("counts",)),
 ]
 KINDS = {kind.name: kind for kind in _TABLE}

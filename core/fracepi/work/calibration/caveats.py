@@ -1,79 +1,152 @@
 """The warnings that say how far a fit can be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.data.counts import Counts
-from fracepi.models.flows import FlowModel
+from fracepi.data.text import listed
+from fracepi.presentation.words import number
 from fracepi.schema.base import ResultWarning
 from fracepi.schema.scenario import Scenario
+from fracepi.work.calibration.inference_types import OrderEvidence
+from fracepi.work.calibration.observations import starts_at
 from fracepi.work.calibration.posterior_types import Posterior
-from fracepi.work.calibration.search.identifiability import disagreements
+from fracepi.work.calibration.problem import FitProblem
 from fracepi.work.calibration.search.losses import Poisson
 from fracepi.work.calibration.search.mcmc import LENGTH_IN_TAUS, Chain
 from fracepi.work.calibration.search.multistart import Optimum
 from fracepi.work.calibration.search.objective import Objective
 from fracepi.work.calibration.search.space import Space
+from fracepi.work.calibration.start import START
 from fracepi.work.calibration.types import Fit, Fitted
 
 _ON_BOUND = 1e-3
 """As a share of the range that is searched."""
-
+_TOTAL_MISSED = 0.2
+_BY_WEIGHT = [
+    # The fit is wrong.
+    *("impossible_fit", "looks_like_new_counts", "looks_cumulative", "poor_fit", "totals_missed"),
+    *("counts_start_above_model", "not_converged", "posterior_step_too_coarse", "posterior_truncated"),
+    # Its figures say less than they seem to.
+    *("order_explained_otherwise", "not_identifiable", "overdispersed", "not_a_confidence_interval"),
+    *("residuals_correlated", "at_bound", "classical_suffices", "at_max_pieces", "equal_errors_assumed"),
+    *("negative_compartment", "population_not_conserved", "tolerance_not_met", "projection_failed", "backlog"),
+]
+"""Any other comes after these."""
 
 MOST_PIECES = ResultWarning(code="at_max_pieces", message="More pieces might be better still. Raise max_pieces.")
 
 
-def about_the_counts(scored: Sequence[Counts], fitted: Scenario) -> Iterator[ResultWarning]:
-    for counts in scored:
+def by_weight(warnings: Iterable[ResultWarning]) -> list[ResultWarning]:
+    places = {code: place for place, code in enumerate(_BY_WEIGHT)}
+    return sorted(warnings, key=lambda warning: places.get(warning.code, len(places)))
+
+
+def about_the_possibility(impossible: str | None, objective: Objective, best: Optimum) -> Iterator[ResultWarning]:
+    if impossible:
+        orders = objective.system.orders(objective.numbers(best.point[np.newaxis])[0])
+        cure = "Check the equations and the bounds."
+        if len(set(orders)) > 1 or max(orders) > 1:
+            cure = (
+                "Use one order for all compartments, of at most 1." if len(set(orders)) > 1 else "Bound the order at 1."
+            )
+        yield ResultWarning(code="impossible_fit", message=f"This is no possible epidemic: {impossible}. {cure}")
+
+
+def about_the_counts(scored: Sequence[Counts], observed: Sequence[Counts], fitted: Scenario) -> Iterator[ResultWarning]:
+    for counts, given in zip(scored, observed, strict=True):
         yield from counts.warnings
-        starts_at = _starts_at(fitted, counts.series)
-        on_day_zero = counts.kind == "cumulative" and counts.t[0] == 0 and counts.values[0] > 0
-        if starts_at and on_day_zero and not fitted.initial_values[starts_at]:
+        first = starts_at(fitted, given.series)
+        on_day_zero = given.kind == "cumulative" and given.t[0] == 0 and given.values[0] > 0
+        if first and on_day_zero and not fitted.initial_values[first]:
             yield ResultWarning(
                 code="counts_start_above_model",
-                message=f"The counts of {counts.series} stand at {counts.values[0]:,.10g} on day 0, but the model's "
-                f"start from 0. Set initial.{starts_at}, or free it.",
+                message=f"The counts of {given.series} stand at {given.values[0]:,.10g} on day 0, but the model's "
+                f"start from 0. Set initial.{first}, or free it.",
             )
 
 
-def _starts_at(scenario: Scenario, series: str) -> str | None:
-    """The number in `initial` that a total starts from."""
-    if isinstance(model := scenario.definition, FlowModel):
-        return {counter.name: counter.starts_at for counter in model.counters}.get(series)
-    return series if series in scenario.initial_values else None
-
-
-def about_the_fit(fits: Sequence[Fit], scored: Sequence[Counts]) -> Iterator[ResultWarning]:
-    for fit, counts in zip(fits, scored, strict=True):
+def about_the_fit(fits: Sequence[Fit], scored: Sequence[Counts], answers: Sequence[Floats]) -> Iterator[ResultWarning]:
+    """`answers` are the model's to the scored counts."""
+    for fit, counts, answer in zip(fits, scored, answers, strict=True):
         observed, errors = fit.observed, fit.model - fit.observed
-        if counts.kind == "cumulative" and counts.since is not None:
-            # Scored by their increments, the totals may all be off by what came before the window.
+        by_increments = counts.kind == "cumulative" and counts.since is not None
+        if by_increments and not counts.scores_first_total:
+            # The totals may all be off by what came before the window.
             observed, errors = observed - observed[0], errors - errors[0]
         if np.sqrt(np.mean(errors**2)) > max(0.7 * observed.std(), 0.2 * np.abs(observed).mean(), 1):
             yield ResultWarning(
                 code="poor_fit",
-                message=f"The model follows the counts of {fit.series} little better than their mean does, or worse "
-                f"(RMSE {fit.rmse:,.4g}). Unless they are that noisy, check their kind, the population, that initial "
-                "holds the infected and the totals of day 0, and that enough is free.",
+                message=f"The model follows {fit.series} little better than a constant (RMSE {fit.rmse:,.4g}). Check "
+                "the kind of the counts, the population and initial, and that enough is free.",
+            )
+        is_added_up = by_increments or counts.kind == "new"
+        ours, theirs = (answer.sum(), counts.values.sum()) if is_added_up else (answer[-1], counts.values[-1])
+        if counts.kind != "level" and abs(ours - theirs) > max(
+            _TOTAL_MISSED * abs(theirs), 3 * np.sqrt(abs(theirs)), 3
+        ):
+            yield ResultWarning(
+                code="totals_missed",
+                message=f"The fit of {fit.series} comes to {number(ours)} in all, against {number(theirs)} reported. "
+                "Free more, such as the start, a first value or a reporting fraction.",
             )
 
 
-def about_the_spread(
-    objective: Objective, optima: Sequence[Optimum], alternatives: Sequence[Optimum], chain: Chain | None
+def about_the_errors(
+    problem: FitProblem, objective: Objective, best: Optimum, *, is_sampled: bool
 ) -> Iterator[ResultWarning]:
-    highest = optima[0].loss + objective.margin(optima[0].loss)
-    points = [optimum.point for optimum in (*alternatives, *optima) if optimum.loss <= highest]
-    if chain:
-        points += [*np.quantile(chain.points, [0.025, 0.975], axis=(0, 1))]
-    if ranges := disagreements(objective.space, np.array(points)):
-        spans = ", ".join(f"{name} ({low:.4g} to {high:.4g})" for name, (low, high) in ranges.items())
+    """What the intervals assume, and the counts may lack."""
+    if isinstance(objective.loss, Poisson) and (scatter := objective.loss.scatter(best.loss, objective.freedom)) > 2:
         yield ResultWarning(
-            code="not_identifiable",
-            message=f"Fits that are nearly as good disagree on {spans}. The data do not pin these down: compare "
-            f"solutions and {'the posterior' if chain else 'alternatives'}, and fix some from other evidence or "
-            "observe another series.",
+            code="overdispersed",
+            message=f"The counts vary {scatter:.3g} times as much as poisson expects, so the intervals are too narrow. "
+            "Use negative_binomial.",
         )
+    if problem.loss == "least_squares" and any(counts.kind == "cumulative" for counts in problem.observed):
+        yield ResultWarning(
+            code="not_a_confidence_interval",
+            message="The intervals assume independent errors of one size, but the errors of a running total are not "
+            "independent, so they are too narrow. Use negative_binomial.",
+        )
+    elif is_sampled and (reason := objective.loss.flaw_as_likelihood):
+        message = (
+            f"The spread of this posterior is no confidence interval: {reason}. For counts, use negative_binomial."
+        )
+        yield ResultWarning(code="not_a_confidence_interval", message=message)
+    elif problem.loss == "least_squares":
+        yield ResultWarning(
+            code="equal_errors_assumed",
+            message="The intervals assume independent normal errors of one size. For counts, use negative_binomial.",
+        )
+    if not isinstance(objective.loss, Poisson):
+        return
+    residuals = objective.residuals(best.point[np.newaxis], best.level)[0, : len(objective.loss.counts)]
+    for counts, own in zip(problem.scored, objective.by_observation(residuals, scored=True), strict=True):
+        # Small counts give skewed residuals, whose mean is no misfit.
+        centred, least = own - own.mean(), max(0.3, 3 / np.sqrt(len(own)))
+        if centred.var() > 0.25 and (correlation := centred[1:] @ centred[:-1] / (centred @ centred)) > least:
+            yield ResultWarning(
+                code="residuals_correlated",
+                message=f"The residuals of {counts.series} run in streaks (autocorrelation {correlation:.2f}), so the "
+                "model misses something and the intervals are too narrow.",
+            )
+
+
+def about_the_spread(loose: Sequence[str]) -> Iterator[ResultWarning]:
+    if loose:
+        message = f"The data do not pin down {listed(loose, 12)}. Fix some from other evidence, or observe more series."
+        yield ResultWarning(code="not_identifiable", message=message)
+
+
+def about_the_order(evidence: OrderEvidence | None, best: Optimum, classical: Fitted | None) -> Iterator[ResultWarning]:
+    if evidence and evidence.verdict == "explained_otherwise":
+        yield ResultWarning(code="order_explained_otherwise", message=evidence.sentence)
+    if evidence and classical and evidence.verdict == "not_needed":
+        verdict = "as well" if classical.loss >= best.loss else "better than any order within the bounds"
+        message = f"The classical model fits {verdict}, so these data give no evidence for a fractional order."
+        yield ResultWarning(code="classical_suffices", message=message)
 
 
 def about_the_chain(objective: Objective, chain: Chain, posterior: Posterior) -> Iterator[ResultWarning]:
@@ -81,15 +154,8 @@ def about_the_chain(objective: Objective, chain: Chain, posterior: Posterior) ->
         needed = max(2 * LENGTH_IN_TAUS * chain.autocorrelation_times.max(), 2 * chain.iterations, 1000)
         yield ResultWarning(
             code="not_converged",
-            message=f"The chain stopped at its cap of {chain.iterations:,} iterations, before it was surely "
-            f"{LENGTH_IN_TAUS} autocorrelation times long, so the posterior is rough. Raise max_iterations to "
-            f"{needed:,.0f} or more, narrow the bounds, or free fewer parameters.",
-        )
-    if reason := objective.loss.flaw_as_likelihood:
-        yield ResultWarning(
-            code="not_a_confidence_interval",
-            message=f"The spread of this posterior is no confidence interval: {reason}. "
-            "For intervals, fit counts with negative_binomial.",
+            message=f"The chain stopped at its cap, short of {LENGTH_IN_TAUS} autocorrelation times, so the "
+            f"posterior is rough. Raise max_iterations to {needed:,.0f}, or free less.",
         )
     if chain.rejected > 0.01 * chain.iterations * posterior.walkers:
         yield ResultWarning(
@@ -111,29 +177,13 @@ def about_the_chain(objective: Objective, chain: Chain, posterior: Posterior) ->
         )
 
 
-def about_the_search(
-    objective: Objective, optima: Sequence[Optimum], classical: Fitted | None
-) -> Iterator[ResultWarning]:
-    space, best = objective.space, optima[0]
-    highest = best.loss + objective.margin(best.loss)
-    if isinstance(objective.loss, Poisson) and (scatter := objective.loss.scatter(best.loss, objective.freedom)) > 2:
-        yield ResultWarning(
-            code="overdispersed",
-            message=f"The counts vary {scatter:.3g} times as much about the model as poisson expects, so any interval "
-            "from it is too narrow. Use negative_binomial.",
-        )
+def about_the_search(objective: Objective, best: Optimum) -> Iterator[ResultWarning]:
+    space = objective.space
     if on_bounds := list(_on_bounds(space, best)):
-        message = f"On a bound: {', '.join(text for text, _ in on_bounds)}. The bound sets such a value, not the data."
+        message = f"Set by a bound, and not by the data: {', '.join(text for text, _ in on_bounds)}."
         if can_widen := [text.split()[0] for text, is_limit in on_bounds if not is_limit]:
-            message += f" Widen the bounds of {', '.join(can_widen)} if values beyond them are plausible."
+            message += f" Widen the bounds of {', '.join(can_widen)} if that is plausible."
         yield ResultWarning(code="at_bound", message=message)
-    if classical and classical.loss <= highest:
-        verdict = "nearly as well" if classical.loss >= best.loss else "better than any order within the bounds"
-        yield ResultWarning(
-            code="classical_suffices",
-            message=f"The classical model fits {verdict} (loss {classical.loss:.6g} against {best.loss:.6g}), "
-            "so these data give no evidence for a fractional order.",
-        )
     if not best.converged:
         yield ResultWarning(
             code="not_converged",
@@ -158,5 +208,5 @@ def _on_bounds(space: Space, optimum: Optimum) -> Iterator[tuple[str, bool]]:
             continue
         # The largest dispersion only says that the counts are Poisson.
         if variable.kind != "dispersion" or side == "lower" or bound != limit:
-            note = ", the furthest allowed" if bound == limit else ""
-            yield f"{variable.name} ({side}, {bound:g}{note})", bound == limit
+            note = ", the furthest allowed" if bound == limit and variable.name != START else ""
+            yield f"{variable.name} ({side}, {bound:g}{note})", bound == limit and variable.name != START

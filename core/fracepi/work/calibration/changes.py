@@ -21,6 +21,7 @@ from fracepi.schema.variables import with_values
 from fracepi.work.calibration.problem import FitProblem
 from fracepi.work.calibration.search.marquardt import trust_region
 from fracepi.work.calibration.search.multistart import Search
+from fracepi.work.calibration.start import START
 from fracepi.work.calibration.types import Changes, FindChanges
 
 _MOST_SHORT_PIECES = 45
@@ -48,7 +49,8 @@ def _offset(problem: FitProblem) -> float:
 
 def _with_pieces(problem: FitProblem, candidate: _Candidate, gap: float | None) -> FitProblem:
     """Each change day may move until it is `gap` from the midpoint towards its neighbour; with None, not at all."""
-    fields = with_values(problem.scenario, candidate.others, problem.last_day).model_dump()
+    others = {name: value for name, value in candidate.others.items() if name != START}
+    fields = with_values(problem.scenario, others, problem.last_day).model_dump()
     fields["parameters"]["beta"] = [
         {"from": t, "value": b} for t, b in zip(candidate.starts, candidate.betas, strict=True)
     ]

@@ -8,10 +8,12 @@ from dataclasses import replace
 from fracepi import limits
 from fracepi.data.counts import Counts
 from fracepi.models.flows import FlowModel
-from fracepi.schema.base import FieldError
+from fracepi.schema.base import FieldError, unknown
 from fracepi.schema.scenario import OpenScenario
 from fracepi.schema.variables import Variable, by_name, why_not
 from fracepi.work.calibration.observations import last_day
+from fracepi.work.calibration.priors import Prior
+from fracepi.work.calibration.start import START, frees_the_start
 
 Bounds = Mapping[str, Sequence[float | dt.date | None]]
 
@@ -20,6 +22,8 @@ def resolve(scenario: OpenScenario, free: Bounds, observed: Sequence[Counts], lo
     """Raises a `FieldError` that points into the calibration request. `beta.1` overrides `beta` for that piece."""
     groups = dict(by_name(scenario, last_day(observed), free))
     groups |= _observation_groups(observed, loss)
+    if frees_the_start(scenario, free):
+        groups[START] = [_start(scenario, free[START], observed)]
     # A dispersion that is not given is fitted without being asked for.
     dispersions = zip(groups.get("dispersion", []), observed, strict=False)
     found = {v.name: _bounded(scenario, v, [None, None], ("free", v.name)) for v, c in dispersions if not c.dispersion}
@@ -33,6 +37,36 @@ def resolve(scenario: OpenScenario, free: Bounds, observed: Sequence[Counts], lo
     # In the scenario's order, so that the order of the keys in the request cannot change the result.
     in_order = dict.fromkeys(variable.name for group in groups.values() for variable in group)
     return [found[name] for name in in_order if name in found]
+
+
+def priors_of(variables: Sequence[Variable], priors: Mapping[str, Prior]) -> dict[str, Prior]:
+    """By free value. As in `free`, `beta` stands for each of its pieces, and `beta.1` overrides it."""
+    found: dict[str, Prior] = {}
+    for name in sorted(priors, key=lambda name: name.count(".")):
+        meant = [v for v in variables if v.name == name or (v.name.startswith(f"{name}.") and v.kind != "day")]
+        if not meant:
+            raise FieldError(["priors", name], unknown("free value", name, [variable.name for variable in variables]))
+        low, high = priors[name].support
+        if any(variable.high <= low or variable.low >= high for variable in meant):
+            message = f"This distribution has no weight within the bounds of {name}. Choose another, or move them."
+            raise FieldError(["priors", name, "distribution"], message)
+        found |= {variable.name: priors[name] for variable in meant}
+    return found
+
+
+def _start(scenario: OpenScenario, bounds: Sequence[float | dt.date | None], observed: Sequence[Counts]) -> Variable:
+    """It cannot lie after the first count."""
+    path, latest = ["free", START], min(float(counts.t[0]) for counts in observed)
+    if bounds[0] is None:
+        raise FieldError([*path, 0], "Give the earliest date on which the epidemic may have begun.")
+    earliest = scenario.day(bounds[0], [*path, 0])
+    days_before = -earliest * scenario.clock.unit_days
+    limits.current().check("max_days", last_day(observed) - earliest, f"{scenario.time_unit}s", "Give a later start.")
+    if scenario.start_date and days_before >= scenario.start_date.toordinal() - 1:
+        raise FieldError([*path, 0], "This lies before the year 1. Give a later start.")
+    if earliest >= latest:
+        raise FieldError([*path, 0], f"The start must lie before the first count, of {scenario.clock.date(latest)}.")
+    return Variable(START, "day", (START,), 0.0, (earliest, latest), (-math.inf, math.inf))
 
 
 def _observation_groups(observed: Sequence[Counts], loss: str) -> Iterator[tuple[str, list[Variable]]]:

@@ -18,7 +18,10 @@ _DRAWS, _BAND_DRAWS, _BAND_ROWS, _AT_A_TIME = 1000, 500, 1000, 24
 _HIGH, _HIGH_TIME = map(Extrema._fields.index, ("high", "high_time"))
 
 
-def describe(objective: Objective, chain: Chain, fitted: Scenario, best: Floats, progress: Progress) -> Posterior:
+def describe(
+    objective: Objective, chain: Chain, fitted: Scenario, shift: float, best: Floats, progress: Progress
+) -> Posterior:
+    """`shift` is the time in the data at which the fitted scenario starts."""
     space, (_, walkers, _) = objective.space, chain.points.shape
     points = chain.points.reshape(-1, len(space.names))
     values, kept = space.values(points), (chain.iterations - chain.burn_in) * walkers
@@ -48,12 +51,12 @@ def describe(objective: Objective, chain: Chain, fitted: Scenario, best: Floats,
             name: dict(zip(space.names, row, strict=True))
             for name, row in zip(space.names, correlations.tolist(), strict=True)
         },
-        draws=dict(zip(space.names, space.values(_thinned(chain.points, _DRAWS)).T, strict=True)),
-        bands=_bands(objective, _thinned(chain.points, _BAND_DRAWS), chain.level, fitted, best, progress),
+        draws=dict(zip(space.names, space.values(thinned(chain.points, _DRAWS)).T, strict=True)),
+        bands=_bands(objective, thinned(chain.points, _BAND_DRAWS), chain.level, fitted, shift, best, progress),
     )
 
 
-def _thinned(points: Floats, count: int) -> Floats:
+def thinned(points: Floats, count: int) -> Floats:
     """Evenly spread along the chain, taking the walkers in turn."""
     iterations, walkers, _ = points.shape
     count = min(count, iterations * walkers)
@@ -61,7 +64,7 @@ def _thinned(points: Floats, count: int) -> Floats:
 
 
 def _bands(
-    objective: Objective, draws: Floats, level: int, fitted: Scenario, best: Floats, progress: Progress
+    objective: Objective, draws: Floats, level: int, fitted: Scenario, shift: float, best: Floats, progress: Progress
 ) -> Bands | None:
     system, model, days = objective.system, objective.system.model, fitted.end
     times = output_times(days, fitted.output_step * math.ceil(days / fitted.output_step / _BAND_ROWS))
@@ -69,7 +72,8 @@ def _bands(
     for first in range(0, len(draws), _AT_A_TIME):
         progress(first / len(draws))
         some = numbers[first : first + _AT_A_TIME]
-        runs.append(objective.meshes.run(level, some, times, model.series))
+        runs.append(objective.run(some, level, times + shift, model.series))
+        runs[-1].extrema[:, _HIGH_TIME] += some[:, -1:] - shift
     stable = np.concatenate([run.stable for run in runs])
     if not stable.any():
         return None

@@ -11,6 +11,7 @@ from fracepi.data.text import listed
 from fracepi.errors import TooLittleDataError
 from fracepi.schema.base import FieldError, ResultWarning
 from fracepi.schema.mistakes import InvalidRequestError
+from fracepi.schema.times import Clock
 from fracepi.work.forecast.inference import FITTED_WEEKS
 from fracepi.work.forecast.types import CountColumn, Place
 from fracepi.work.forecast.weekly import Reports, Weeks, mended_weeks
@@ -25,7 +26,9 @@ def reports_of(data: InlineData, use: CountColumn, place: Place) -> tuple[Report
     field = "leading" if use is place.leading else "target"
     try:
         # Day 1 of the calendar as day 0 makes each time one less than its date's ordinal.
-        counts = column_counts(data, use, place.key or f"the {field}", dt.date.min, 0, () if place.key else (field,))
+        counts = column_counts(
+            data, use, place.key or f"the {field}", Clock(dt.date.min), 0, () if place.key else (field,)
+        )
     except FieldError as error:
         shared = " It holds for every place, so leave out any that reports at another rhythm." * bool(place.key)
         raise InvalidRequestError.at(error.path, f"{error}{shared}") from None

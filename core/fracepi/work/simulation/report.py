@@ -1,7 +1,7 @@
 """The findings, plots and tables of a simulation."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 from fracepi.models.equations import Equations
@@ -11,6 +11,7 @@ from fracepi.presentation.words import number, on, order, when
 from fracepi.schema.equation_model import EquationModel
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.summary import Summary
+from fracepi.schema.times import Clock
 from fracepi.work.simulation.types import Simulation
 
 
@@ -49,11 +50,15 @@ def parts(result: Simulation) -> Iterator[Part]:
                 plot.axes.plot(plot.time(result.t), result.series[f"{name}.{group}"], label=f" {group}")
         yield Picture(f"{name} in each group", plot)
     yield Picture("The phase diagram", image(result, "phase"))
-    yield from summary_tables(result.summary, result.scenario.time_unit)
+    yield from summary_tables(result.summary, result.scenario.clock)
     if isinstance(given := result.scenario.model, EquationModel):
-        rows = [(f"D {state}", text) for state, text in given.equations.items()] + list(given.definitions.items())
-        derivative = f"D is the {result.scenario.operator} derivative, of order {order(result.scenario.order)}"
-        yield Table(f"The equations. {derivative}", ["Left side", "Right side"], rows)
+        yield equations_table(given.equations, given.definitions, result.scenario)
+
+
+def equations_table(equations: Mapping[str, str], definitions: Mapping[str, str], scenario: Scenario) -> Table:
+    rows = [(f"D {state}", text) for state, text in equations.items()] + list(definitions.items())
+    derivative = f"D is the {scenario.operator} derivative, of order {order(scenario.order)}"
+    return Table(f"The equations. {derivative}", ["Left side", "Right side"], rows, is_text=True)
 
 
 def image(result: Simulation, view: Literal["time", "phase"], image_format: str = "svg") -> Plot:
@@ -75,8 +80,14 @@ def image(result: Simulation, view: Literal["time", "phase"], image_format: str 
     return plot
 
 
-def summary_tables(summary: Summary, unit: str) -> Iterator[Table]:
-    stretches = [(number(piece.start), number(piece.r0), number(piece.ifr_percent)) for piece in summary.pieces]
-    yield Table("Between changes of any rate", [f"From {unit}", "R₀", "Infection fatality rate (%)"], stretches)
+def summary_tables(summary: Summary, clock: Clock) -> Iterator[Table]:
+    unit = clock.unit
+    stretches = [
+        (number(piece.start), clock.date(piece.start) or "", number(piece.r0), number(piece.ifr_percent))
+        for piece in summary.pieces
+    ]
+    if any(piece.r0 is not None or piece.ifr_percent is not None for piece in summary.pieces):
+        header = [f"From {unit}", "Date", "R₀", "Infection fatality rate (%)"]
+        yield Table("Between changes of any rate" if len(stretches) > 1 else "At these rates", header, stretches)
     peaks = [(name, when(peak, unit), number(peak.value)) for name, peak in summary.peaks.items()]
     yield Table("Highest values", ["Series", "When", "Value"], peaks)

@@ -1,18 +1,32 @@
 """The optima of one problem: the fractional search and, where an order is free, the classical one beside it."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import FitFailedError
-from fracepi.progress import Progress, part
+from fracepi.progress import Progress, each, part
 from fracepi.work.calibration.problem import FitProblem
 from fracepi.work.calibration.search.classical import Classical
-from fracepi.work.calibration.search.identifiability import profile
-from fracepi.work.calibration.search.multistart import MOST_SOLUTIONS, Optimum, Search
+from fracepi.work.calibration.search.multistart import Optimum, Search
 from fracepi.work.calibration.search.objective import LOSS_RESOLUTION
+from fracepi.work.calibration.search.profile import Profiler, Quantity, Side
 
 _MOST_PROFILES = 4
-_WORTH_LISTING = 50
-"""In margins for nearly equal fits. A descent that ends further up has mostly stalled where nothing spreads."""
+_WORTH_LISTING = 5
+"""In margins for nearly equal fits. For a likelihood, a fit that much worse is 15,000 times less likely."""
+_BARRIER = 0.25
+"""In margins: how far the loss must rise between two optima for them to lie in separate valleys."""
+R0 = "r0"
+
+
+@dataclass(frozen=True)
+class Profiled:
+    quantity: Quantity
+    centre: float
+    sides: tuple[Side, Side]
 
 
 class Fitter:
@@ -23,8 +37,8 @@ class Fitter:
         self.optima: list[Optimum] = []
         """Distinct, and best first."""
 
-    def find_optima(self, rng: np.random.Generator, progress: Progress) -> None:
-        starts = self.search.objective.space.starts(self._starts, rng)
+    def find_optima(self, rng: np.random.Generator, progress: Progress, also_from: tuple[Floats, ...] = ()) -> None:
+        starts = [*also_from, *self.search.objective.space.starts(self._starts, rng)]
         self.optima = self.search.optima(starts, part(progress, 0, 0.7 if self.classical else 1))
         if self.classical:
             self.classical.fit(starts, part(progress, 0.7, 1))
@@ -46,21 +60,73 @@ class Fitter:
         highest = self.optima[0].loss + _WORTH_LISTING * self.search.objective.margin(self.optima[0].loss)
         self.optima = [optimum for optimum in self.optima if optimum.loss <= highest]
 
-    def explore(self, progress: Progress) -> list[Optimum]:
-        """The alternatives to the best fit. Where the walk to them finds a better fit, it begins again from there."""
-        for _ in range(_MOST_PROFILES):
-            centre = self.optima[0]
-            alternatives, ties = profile(self.search, centre, progress)
-            better = alternatives[0] if alternatives and alternatives[0].loss < centre.loss else None
-            self.improve(better, part(progress, 1, 1))
-            best, margin = self.optima[0], self.search.objective.margin(self.optima[0].loss)
-            if centre.loss <= best.loss + LOSS_RESOLUTION * margin:
+    def profiles(self, progress: Progress) -> dict[str, Profiled]:
+        """By free value, and of log R₀. Where a profile finds a better fit, they all begin again from there."""
+        self.improve(None, part(progress, 0, 0))
+        for remaining in reversed(range(_MOST_PROFILES)):
+            centre, profiler, found = self.optima[0], Profiler(self.search, self.optima), {}
+            for (name, quantity), report in each(list(self._quantities(profiler).items()), progress):
+                lower, upper = (profiler.side(quantity, direction, part(report, 0, 0)) for direction in (-1, 1))
+                found[name] = Profiled(quantity, quantity.at(centre.point), (lower, upper))
+                lowest = min([*lower.steps, *upper.steps], key=lambda step: step.rise, default=None)
+                if remaining and lowest and lowest.rise < -LOSS_RESOLUTION * profiler.margin:
+                    before = self.optima
+                    self.improve(self.search.with_accurate_loss(lowest.optimum), part(report, 0, 0))
+                    if self.optima[0].loss < centre.loss - LOSS_RESOLUTION * profiler.margin:
+                        break
+                    self.optima = before
+            else:
                 break
-        # Ties only fill the room that is left, since a separate optimum tells more.
-        for tie in ties:
-            if len(self.optima) < MOST_SOLUTIONS and tie.loss <= best.loss + LOSS_RESOLUTION * margin:
-                self.optima = self.search.distinct([*self.optima, tie])
-        return [other for other in alternatives if other is not self.optima[0] and other.loss <= best.loss + margin]
+            progress = part(progress, 1, 1)
+        return found
+
+    def _quantities(self, profiler: Profiler) -> dict[str, Quantity]:
+        objective = self.search.objective
+        found = {name: profiler.coordinate(index) for index, name in enumerate(objective.space.names)}
+
+        def log_r0(point: Floats) -> float:
+            return math.log(objective.r0(point) or math.nan)
+
+        if objective.loss.has_intervals and objective.r0(self.optima[0].point):
+            found.setdefault(R0, Quantity(log_r0, math.log(1.25)))
+        return found
+
+    def alternatives(self, profiles: dict[str, Profiled], progress: Progress) -> list[Optimum]:
+        """For each value and direction, the furthest fit that is nearly as good and differs noticeably. Best first."""
+        search, best, found = self.search, self.optima[0], []
+        margin = search.objective.margin(best.loss)
+        for profile in profiles.values():
+            index = profile.quantity.index
+            if index is None or search.objective.space.variables[index].kind == "dispersion":
+                continue
+            for side in profile.sides:
+                far = [step for step in side.within(margin) if step.distance >= 0.999 * profile.quantity.noticeable]
+                for _, _, optimum in far[::-1][:3]:
+                    if optimum.level != best.level:
+                        optimum = search.descend(optimum.point, best.level, progress, held=index, tolerance=1e-4)
+                    if (accurate := search.with_accurate_loss(optimum)) and accurate.loss <= best.loss + margin:
+                        found.append(accurate)
+                        break
+        return sorted(found, key=lambda optimum: optimum.loss)
+
+    def valleys(self, progress: Progress) -> list[Optimum]:
+        """The best optimum of each. Two are in one if the floor between them stays level."""
+        search, kept = self.search, self.optima[:1]
+        level, margin = search.coarser_level(kept[0]), search.objective.margin(kept[0].loss)
+
+        def are_joined(better: Optimum, worse: Optimum) -> bool:
+            held = int((np.abs(better.point - worse.point) / search.objective.space.noticeable).argmax())
+            ends = (better.point, worse.point)
+            own, *between = (
+                search.descend(share * ends[0] + (1 - share) * ends[1], level, progress, held=held, tolerance=1e-4)
+                for share in (0, 1 / 3, 2 / 3)
+            )
+            return max(each.loss for each in between) <= own.loss + _BARRIER * margin
+
+        for optimum in self.optima[1:]:
+            if not any(are_joined(other, optimum) for other in kept):
+                kept.append(optimum)
+        return kept
 
     def _add(self, candidate: Optimum | None, progress: Progress) -> None:
         if candidate:

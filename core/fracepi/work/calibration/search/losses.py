@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from fracepi.arrays import Floats, Integers
+from fracepi.work.calibration.inference_types import HALF_CHI_SQUARED_95
 
 _NEARLY_EQUAL = 0.02
-_HALF_CHI_SQUARED_95 = 1.92
 _SMALLEST_MEAN = 1e-6
 
 
@@ -19,6 +19,7 @@ class Loss(abc.ABC):
 
     flaw_as_likelihood: ClassVar[str | None] = "this loss is no statistical likelihood"
     """Why the spread of its posterior is no confidence interval. None if it is one."""
+    has_intervals: ClassVar[bool] = True
     groups: list[slice] | None = None
     """Set if the loss rises with the mean of these groups' largest residuals, and not with their sum of squares."""
 
@@ -38,6 +39,21 @@ class Loss(abc.ABC):
     def margin(self, loss: float, freedom: int, tolerance: float) -> float:
         """How far above the best `loss` a fit may be and still count as nearly equal."""
 
+    def reach(self, loss: float, freedom: int, tolerance: float) -> float:
+        """How far above the best `loss` a 95% interval ends."""
+        return HALF_CHI_SQUARED_95
+
+    def drop(self, rises: Floats, reach: float) -> Floats:
+        """Of the log-likelihood, for these rises of the loss."""
+        return rises
+
+    def in_squares(self, rise: float) -> float:
+        """A rise of the loss, as one of the sum of the squared residuals."""
+        return rise
+
+    def aic(self, loss: float, free_values: int) -> float | None:
+        return None
+
     def log_likelihood(self, losses: Floats) -> Floats:
         return -losses
 
@@ -49,7 +65,7 @@ class Loss(abc.ABC):
 
 
 class LeastSquares(Loss):
-    flaw_as_likelihood = "least_squares assumes independent errors of one size, which counts and above all totals lack"
+    flaw_as_likelihood = "least_squares assumes independent errors of one size, which counts lack"
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
         return predicted - self.counts
@@ -62,6 +78,15 @@ class LeastSquares(Loss):
         # fit that is almost exact so is the solver's own error.
         return loss * max(_NEARLY_EQUAL, 4 / freedom) + float(np.square(tolerance * self.counts).sum())
 
+    def reach(self, loss: float, freedom: int, tolerance: float) -> float:
+        # No interval is narrower than the solver's own error allows.
+        floor = float(np.square(tolerance * self.counts).sum())
+        return max(loss * math.expm1(2 * HALF_CHI_SQUARED_95 / len(self.counts)), floor, 1e-300)
+
+    def drop(self, rises: Floats, reach: float) -> Floats:
+        size = len(self.counts)
+        return size / 2 * np.log1p(np.maximum(rises / reach * math.expm1(2 * HALF_CHI_SQUARED_95 / size), -0.99))
+
     def log_likelihood(self, losses: Floats) -> Floats:
         """Of independent normal errors, with their one unknown variance integrated out under Jeffreys' prior."""
         return -len(self.counts) / 2 * np.log(losses + 1e-300)
@@ -71,6 +96,7 @@ class MaxPercent(Loss):
     """Quintero et al. (2024): the largest percentage error of each series, and then the mean of those."""
 
     flaw_as_likelihood = "max_percent is no statistical likelihood"
+    has_intervals = False
 
     def __init__(self, counts: Floats, observation: Integers) -> None:
         super().__init__(counts, observation)
@@ -85,6 +111,9 @@ class MaxPercent(Loss):
 
     def margin(self, loss: float, freedom: int, tolerance: float) -> float:
         return loss * _NEARLY_EQUAL + 100 * tolerance
+
+    def reach(self, loss: float, freedom: int, tolerance: float) -> float:
+        return self.margin(loss, freedom, tolerance)
 
 
 class Poisson(Loss):
@@ -111,12 +140,18 @@ class Poisson(Loss):
     def total(self, residuals: Floats) -> Floats:
         return np.asarray(np.square(residuals).sum(axis=-1) / 2 + self._exact)
 
+    def in_squares(self, rise: float) -> float:
+        return 2 * rise
+
+    def aic(self, loss: float, free_values: int) -> float | None:
+        return 2 * loss + 2 * free_values
+
     def scatter(self, loss: float, freedom: int) -> float:
         """The counts' variance about the model, as a multiple of what the likelihood expects."""
         return 2 * (loss - self._exact) / freedom
 
     def margin(self, loss: float, freedom: int, tolerance: float) -> float:
-        return _HALF_CHI_SQUARED_95 * max(self.scatter(loss, freedom), 1)
+        return HALF_CHI_SQUARED_95 * max(self.scatter(loss, freedom), 1)
 
 
 class NegativeBinomial(Poisson):

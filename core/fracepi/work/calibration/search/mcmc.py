@@ -1,4 +1,4 @@
-"""Ensemble MCMC by emcee. The priors are uniform between the bounds; a dispersion's is uniform in its logarithm."""
+"""Ensemble MCMC by emcee. A prior that is not given is uniform in the bounds; a dispersion's, in its logarithm."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ class _Density:
             self.rejected += int(np.isinf(losses).sum())
             if losses.min() < self._best_loss:
                 self.best, self._best_loss = points[losses.argmin()], losses.min()
-            densities[inside] = objective.loss.log_likelihood(losses) + objective.space.log_prior(points)
+            densities[inside] = objective.loss.log_likelihood(losses) + objective.log_prior(points)
         return densities
 
 
@@ -135,6 +135,11 @@ def _around(
     heights = objective.loss.log_likelihood(np.array([mode.loss for mode in modes]))
     centres = np.array([mode.point for mode in modes])[heights >= heights[0] - _NEGLIGIBLE_LOG_DENSITY]
     centres = centres[np.arange(walkers) % len(centres)]
+    # A prior may rule out the very point that fits best.
+    for index, prior in objective.priors:
+        centres[np.isinf(prior.log_density(objective.space.values(centres)[:, index])), index] = objective.space.at(
+            {objective.space.names[index]: prior.mean}
+        )[index]
     points, lowest, pending = np.array(centres), density(centres) - 3, np.ones(walkers, dtype=bool)
     for radius in 0.01 * 0.3 ** np.arange(16):
         trial = np.abs(centres + radius * rng.standard_normal(centres.shape))

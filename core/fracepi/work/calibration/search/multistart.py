@@ -6,6 +6,7 @@ Within one descent the mesh's `level` is fixed, so that the loss is a smooth fun
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class Optimum:
     loss: float
     level: int
     converged: bool
+
+
+class Tether(NamedTuple):
+    """One more residual, which is linear in the point."""
+
+    slopes: Floats
+    offset: float
 
 
 class Search:
@@ -93,15 +101,23 @@ class Search:
             return None
 
     def descend(
-        self, start: Floats, level: int, progress: Progress, *, held: int | None = None, tolerance: float = _FINE
+        self,
+        start: Floats,
+        level: int,
+        progress: Progress,
+        *,
+        held: int | None = None,
+        tether: Tether | None = None,
+        tolerance: float = _FINE,
     ) -> Optimum:
         """The optimum near `start`, with the coordinate `held` kept where it is."""
         before = self.loss(start, level)
         if before == math.inf:
             return Optimum(start, before, level, converged=False)
-        point, converged = self._descend(start, level, tolerance if held is None else _ROUGH / 10, progress, held=held)
+        point, converged = self._descend(start, level, tolerance, progress, held=held, tether=tether)
         loss = self.loss(point, level)
-        return Optimum(point, loss, level, converged) if loss < before else Optimum(start, before, level, converged)
+        is_better = loss < before or (tether and loss < math.inf)
+        return Optimum(point, loss, level, converged) if is_better else Optimum(start, before, level, converged)
 
     def _descend(
         self,
@@ -111,6 +127,7 @@ class Search:
         progress: Progress,
         *,
         held: int | None = None,
+        tether: Tether | None = None,
         rough: bool = False,
     ) -> tuple[Floats, bool]:
         moving = [index for index in range(len(start)) if index != held]
@@ -124,10 +141,15 @@ class Search:
 
         def residuals(points: Floats) -> Floats:
             progress(0)
-            return self.objective.residuals(whole(points), level, rough=rough)
+            rows = self.objective.residuals(whole(points), level, rough=rough)
+            return np.column_stack([rows, whole(points) @ tether.slopes + tether.offset]) if tether else rows
 
         groups = None if rough else self.objective.loss.groups
-        descent = self._optimiser(residuals, groups, start[moving], self.objective.space.upper[moving], tolerance)
+        # A profile takes many descents, so it has the quickest optimiser whatever was asked for.
+        optimiser = (
+            self._optimiser if held is None and not tether else OPTIMISERS["slsqp" if groups else "trust_region"]
+        )
+        descent = optimiser(residuals, groups, start[moving], self.objective.space.upper[moving], tolerance)
         return whole(descent.point[np.newaxis])[0], descent.converged
 
     def loss(self, point: Floats, level: int) -> float:

@@ -9,7 +9,7 @@ bound, or with none to ten times the first guess; the search may go on beyond it
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Space:
     def __init__(self, variables: Sequence[Variable], unit_days: float) -> None:
         self.variables = list(variables)
         self.names = [variable.name for variable in variables]
-        self._signed = np.array([variable.low < 0 for variable in variables], dtype=bool)
+        self._signed = np.array([v.low < 0 and v.kind not in _NOTICEABLE for v in variables], dtype=bool)
         self._logged = (
             np.array([variable.kind not in _NOTICEABLE for variable in variables], dtype=bool) & ~self._signed
         )
@@ -67,8 +67,10 @@ class Space:
         self.guess = self.point(guess)
         noticeable = [_NOTICEABLE.get(variable.kind, math.log(_NOTICEABLE_FACTOR)) for variable in variables]
         units = [unit_days if variable.kind == "day" else 1 for variable in variables]
-        self.noticeable = np.minimum(np.array(noticeable) / units / self._span, 0.5)
+        self.noticeable_difference = np.array(noticeable) / units / self._span
         """For each coordinate, a difference that matters to an epidemiologist."""
+        self.noticeable = np.minimum(self.noticeable_difference, 0.5)
+        """The same, but small enough for a search within narrow bounds to take."""
 
     def _warp(self, values: Floats) -> Floats:
         plain = np.where(self._signed, np.arcsinh(values / self._unit), values)
@@ -94,6 +96,13 @@ class Space:
 
     def named(self, point: Floats) -> dict[str, float]:
         return dict(zip(self.names, self.values(point).tolist(), strict=True))
+
+    def at(self, values: Mapping[str, float]) -> Floats:
+        """The point with these values, and the first guess of any other."""
+        return self.point(np.array([values.get(variable.name, variable.guess) for variable in self.variables]))
+
+    def value(self, index: int, coordinate: float) -> float:
+        return float(self.values(np.where(np.arange(len(self.names)) == index, coordinate, 0))[index])
 
     def starts(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """The first guess, and then a Latin hypercube."""

@@ -1,0 +1,44 @@
+"""The reproduction number along a solution: the spectral radius of the next-generation matrix at each state.
+
+The matrix is linearised where nobody is infected, as for R₀. Taking the infected away changes the population that they
+are shared among, so each row is scaled to give the new infections that there really are.
+"""
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.solvers import walk
+from fracepi.solvers.system import System
+
+_FEW_INFECTED = 1e-60
+
+
+def effective_r(system: System, numbers: Floats, times: Floats, states: Floats) -> Floats:
+    """`states` is [state, time]. NaN where there is none, as when the infected never leave."""
+    tape, _, new, _ = system.model.lowered
+    if not new:
+        return np.full(len(times), np.nan)
+    count, infected, infections = len(tape.slopes), np.array(list(new)), np.array(list(new.values()))
+    outputs, starts = np.r_[tape.slopes[infected], infections], np.array(system.change_days(numbers, np.inf))
+    jacobians, arising = np.empty((len(times), 2 * len(new), len(new))), np.empty((len(times), len(new)))
+    piece, values = -1, np.zeros(0)
+    for index, (time, current) in enumerate(zip(times.tolist(), starts.searchsorted(times, "right") - 1, strict=True)):
+        if current != piece:
+            piece, values = current, walk.values_from(tape, system.layout, numbers, starts[current])
+        values[:count], values[count] = states[:, index], time
+        walk.linearise(tape, values, outputs[:0])
+        arising[index], values[infected] = values[infections], _FEW_INFECTED
+        jacobians[index] = walk.linearise(tape, values, outputs)[:, infected]
+
+    with np.errstate(all="ignore"):
+        linear = jacobians[:, len(new) :]
+        leaving, expected = linear - jacobians[:, : len(new)], np.einsum("tij,jt->ti", linear, states[infected])
+        # Susceptibles below zero, which an order above 1 allows, infect nobody.
+        linear = (
+            np.maximum(linear, 0) * np.where((expected > 0) & (arising > 0), arising / expected, 1)[:, :, np.newaxis]
+        )
+        usable = np.asarray(np.isfinite(linear + leaving).all(axis=(1, 2)))
+        usable[usable] = np.linalg.cond(leaving[usable]) < 1e14
+        radii = np.full(len(times), np.nan)
+        radii[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(leaving[usable], linear[usable]))).max(axis=1)
+    return radii

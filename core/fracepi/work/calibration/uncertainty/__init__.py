@@ -1,0 +1,1 @@
+"""How far a fit may be off: its intervals, its predictive bands, and R along the epidemic."""
