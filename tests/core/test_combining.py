@@ -40,6 +40,7 @@ def test_a_sum_with_a_plain_total_is_refused(body, where):
         ({"Big": 50, "A": 20, "B": 29}, "sum_includes_total", "where=group:Big"),
         ({"Land": 10, "North": 6, "South": 4, "a": 3, "b": 3, "c": 4}, "sum_includes_total", "where=group:Land"),
         ({"a": 3, "b": 4, "North total": 7, "c": 90}, "sum_includes_total", "'North total'"),
+        ({"East": 8, "a": 3, "b": 5, "West": 21, "c": 10, "d": 11}, "sum_includes_total", "'East'"),
         ({"cases": 90, "deaths": 1}, "sum_of_unlike_rows", "where=group"),
     ],
 )
@@ -53,6 +54,12 @@ def test_an_ordinary_sum_has_no_warning_and_no_sum_of_codes():
     for shares in ({1: 51, 2: 50}, {1: 10, 2: 10, 3: 10}):
         table = read(by_labels("sex", shares), combine="sum")
         assert (list(table.columns), codes(table)) == (["x"], set())
+
+
+def test_counts_under_names_like_those_of_codes_are_kept():
+    body = "date,sex,ID,Ward\n2020-04-01,f,13,4\n2020-04-01,m,10,7\n2020-04-02,f,11,5\n2020-04-02,m,2,5\n"
+    assert read(body, combine="sum").columns == {"ID": [23, 13], "Ward": [11, 10]}
+    assert not codes(read(by_labels("state", {"National Capital": 50, "NEW YORK": 3, "NEW JERSEY": 5}), combine="sum"))
 
 
 def test_versions_of_a_count_are_not_offered_for_a_sum():
@@ -77,6 +84,7 @@ def test_line_lists_of_other_shapes():
     assert read("onset\n2 Jan 2024\n2 Jan 2024\n4 Jan 2024\n", combine="count").columns == {"cases": [2, 0, 1]}
     weekly = read("sex,year,week\nF,2024,1\nM,2024,3\nM,,3\n", combine="count", calendar="mmwr")
     assert (days(weekly), weekly.columns["cases"]) == ("2024-01-06 2024-01-13 2024-01-20", [1, 0, 1])
+    assert read("id,week_ending\n1,2020-03-07\n2,2020-03-21\n", combine="count").columns == {"cases": [1, 0, 1]}
     late = "id,died\n" + "".join(f"{number},\n" for number in range(400)) + "400,2024-01-02\n"
     assert read(late, combine="count", date="died").columns == {"cases": [1]}
     assert "combine=sum" in message(read("date,cases\n2024-01-02,5\n", combine="count"), "rows_hold_counts")
@@ -105,8 +113,11 @@ def test_a_line_list_is_never_added_up(options):
         (PEOPLE.replace("2024-01-02", "03/04/1987").replace("2024-01-05", "04/04/1987"), {"date": "onset"}),
         (PEOPLE.replace("Rowan", "Rowan,Sorrel"), {"date": "onset"}),
         ("Zebedee,Quince\nYolanda,Rowan\n", {}),
+        ("Zebedee,unknown,Quince\nYolanda,2020-03-02,Rowan\n", {}),
+        ("Zebedee,unknown,Quince\nYolanda,2020-03-02,Rowan\n", {"date": "onset"}),
+        ("name,onset,,\nZebedee,unknown,Quince,Sorrel\nYolanda,2020-03-02,Rowan,a\n", {"where": ["a:b"]}),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_no_cell_of_a_line_list_is_in_a_table_or_a_refusal(body, options):
     try:

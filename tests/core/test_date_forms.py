@@ -81,6 +81,10 @@ def test_a_week_belongs_to_the_year_that_has_four_of_its_days():
         (column("month", "Dec", "Jan"), {"first_date": "2023-12-01"}, "2023-12-31 2024-01-31"),
         (column("date", "2024-03-03", "2024-03-10"), {"dates_mark": "start"}, "2024-03-09 2024-03-16"),
         (column("date", "2024-01-01", "2024-02-01"), {"dates_mark": "start"}, "2024-01-31 2024-02-29"),
+        (column("specimen_day", 20200301, 20200311), {}, "2020-03-01 2020-03-11"),
+        (column("year,weeks_reporting", "1928,52", "1929,49"), {}, "1928-12-31 1929-12-31"),
+        (column("dateRep,day,month,year", "02/12/2020,2,12,2020"), {}, "2020-12-02"),
+        (column("year,month,published", "2023,1,2023-01-05", "2023,1,2023-01-06"), {}, "2023-01-05 2023-01-06"),
         (column("week_start,week_end", "2024-03-03,2024-03-09"), {}, "2024-03-09"),
     ],
 )
@@ -130,6 +134,9 @@ def test_day_numbers_count_from_the_earliest_row_of_the_file():
         (column("date", "2024-01-02", "2024-01-03"), {"dates_mark": "start"}, "do not show which"),
         (column("year,vko", *(f"2023,{week}" for week in range(1, 20))), {}, "date=year&date=vko"),
         (column("year,week", "2023,1"), {"date": ["year", "wek"]}, "Near names: 'week'"),
+        (column("year,week,date", "2024,52,2024-12-23", "2024,1,2024-12-30"), ISO, "Add date=date to go by"),
+        ("week,2021/22\n1,5\n2,7\n3,9\n", ISO, "which of a season's two years"),
+        ("year,Jan,Feb,Mar\n2021,1,2,3\n", {"column": ["x:Benin"]}, "one series"),
         (column("a", 45000, 45001, 45002), {}, "add date=a"),
         (column("month", "2024-01"), {"date_format": "%d/%m/%Y"}, "Drop date_format"),
     ],
@@ -183,6 +190,23 @@ def test_a_grid_of_seasons_by_weeks():
     )
     assert table.columns == {"count": [1, 2, 3, 4, 5, 6, 7]}
     assert days(table) == "2019-12-21 2019-12-28 2020-01-04 2020-12-19 2020-12-26 2021-01-02 2021-01-09"
+
+
+def test_a_grid_with_several_series_merged_labels_and_notes():
+    body = "Month,2021,,2022 (provisional),\n,Cases,Deaths,Cases,Deaths\nJan,10,1,40,4\nFeb,20,2,50,5\nMar,30,3,60,6\n"
+    assert read(body, column=["deaths"]).columns == {"deaths": [1, 2, 3, 4, 5, 6]}
+    assert read(body, by="series").columns == {"Cases": [10, 20, 30, 40, 50, 60], "Deaths": [1, 2, 3, 4, 5, 6]}
+    body = "place,year,Jan,Feb,Mar\nA,2021,1,2,3\n,2022,4,5,6\nB,2021,7,8,9\n"
+    assert read(body, where=["place:A"]).columns == {"count": [1, 2, 3, 4, 5, 6]}
+    assert "'2022 so far'" in message(read("Month,2021,2022 so far\nJan,1,2\nFeb,3,4\nMar,5,6\n"), "columns_skipped")
+
+
+def test_dates_that_may_mislead_are_warned_of():
+    table = read(column("date,dateChecked", "20200405,2020-04-04T20:00Z", "20200406,2020-04-05T20:00Z"))
+    assert (days(table), codes(table)) == ("2020-04-05 2020-04-06", {"date_column_assumed"})
+    assert "year_assumed" in codes(read(column("year,month", "2022,11", "2022,12", "2022,1")))
+    mixed = column("start_date,end_date", "2021-01-01,2021-12-31", "2022-01-02,2022-01-08")
+    assert "7 to 365 days" in message(read(mixed), "periods_uneven")
 
 
 def test_months_and_years_across_a_header():

@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Literal
 
 from fracepi.data.text import fold
@@ -10,7 +11,7 @@ from fracepi.data.text import fold
 Unit = Literal["day", "week", "month", "year"]
 Calendar = Literal["iso", "mmwr"]
 
-DATE_NAMES = ("date", "fecha", "datum", "data", "dato", "дата", "日期", "日付")
+DATE_NAMES = ("date", "fecha", "datum", "data", "dato", "дата", "日期", "日付", "年月日")
 _EVENTS = ("onset", "symptom onset", "notification", "diagnosis", "admission", "discharge")
 _TIME_WORD = re.compile("|".join([*DATE_NAMES, "day", "d[ií]a$", "jour", "tag$", "week", "time", "period"]))
 
@@ -26,8 +27,8 @@ _UNITS: dict[Unit, re.Pattern[str]] = {
         r"\w*wk w ww kw mw se sem ew uke uge",
         "week(?!ly|day) woche(?!n) semana(?!l) semaine settimana tydzien vecka viikko недел 週 周 주",
     ),
-    "month": _any_of("mon mo m mm mes mois mese maand miesiac ym", "month(?!ly) monat(?!l) месяц 月$ 월$"),
-    "year": _any_of(r"\w*yr y yy yyyy ano anio annee anno rok jaar ar год", "year(?!ly) jahr 年度?$ 년$"),
+    "month": _any_of("mon mo m mm mes mois mese maand miesiac ym", "month(?!ly) monat(?!l) месяц 月份?$ 월$"),
+    "year": _any_of(r"\w*yr y yy yyyy ano anio annee anno rok jaar ar год", "year(?!ly) jahr 年[度份]?$ 년$"),
 }
 _BESIDE_A_UNIT = _any_of(
     r"of the de del da do number num nr no n calendar report\w* notific\w* onset epi\w* iso mmwr cdc ref\w* study"
@@ -42,7 +43,8 @@ _START = _any_of(
 _END = _any_of(r"end ends ended ending fin fim bis hasta w\se weekending", "enddate wochenende")
 _STAMP = _any_of(
     r"as\s?of creat\w* load\w* extract\w* export\w* release\w* issued? vintage version run snapshot maj stand",
-    "updat modified refresh retriev download publi[sc] datenstand aktualis actualiz atualiz aggiorn ingest generated",
+    "updat modified refresh retriev download publi[sc] datenstand aktualis actualiz atualiz aggiorn ingest generated "
+    "checked edit",
 )
 _COUNT = _any_of(
     r"counts? n num total\w* sum values? valor freq\w* new cum\w* inc ill sick dead beds? hosp dc visits? doses",
@@ -62,6 +64,12 @@ _LABEL = re.compile(
     r"|(?:id|code|codigo|codice|cod) [\w ]+"
     r"|age (?:group|class|band)|cl age\w* ?\d*|area|region|reg|dep|district|state|county|location|place|group|ward"
 )
+_MEASURE = _any_of(r"indicators? metrics? measures? variable parameter statistic signal target kennzahl", "cumulative")
+_MEASURED = _any_of(
+    "cases deaths tests admissions recovered confirmed detections positivity casos fallecidos obitos",
+    r"^(?:by\s)?(?:week|month|year)(?:ly)?$",
+)
+_DURATION = _any_of("days weeks months years age per")
 _ROW_NAMES = re.compile(r"|row ?names?|row|index|unnamed 0")
 _TOTAL = _any_of(
     r"all alle both overall sum summe tod[oa]s ambos tous toutes ensemble tutti national\w* world всего итого ^t$",
@@ -96,6 +104,11 @@ def is_only_a_unit(name: str) -> bool:
     return bool(unit_of(name)) and all(any(each.search(word) for each in patterns) for word in _words(name).split())
 
 
+def is_a_duration(name: str) -> bool:
+    """Such as `weeks_reporting` or `age_months`, which are no parts of a date."""
+    return bool(_DURATION.search(_words(name))) and " " in _words(name)
+
+
 def is_only_a_time(name: str) -> bool:
     return _words(name) in ("t", "time", "times", "period", *DATE_NAMES) or is_only_a_unit(name)
 
@@ -127,6 +140,11 @@ def is_only_a_count(name: str) -> bool:
     )
 
 
+def names_measures(name: str, labels: Iterable[str]) -> bool:
+    """Whether a column of these labels says what is counted, and not who."""
+    return bool(_MEASURE.search(_words(name))) or sum(bool(_MEASURED.search(_words(each))) for each in labels) > 1
+
+
 def names_a_rate(name: str) -> bool:
     return bool(_RATE.search(_words(name)))
 
@@ -142,7 +160,8 @@ def names_an_age(name: str) -> bool:
 def names_a_label(name: str) -> bool:
     """Its numbers are codes, which it makes no sense to add up."""
     is_a_code = bool(_LABEL.fullmatch(_words(name))) or names_an_id(name) or names_an_age(name)
-    return (is_a_code or (len(name) > 1 and is_only_a_unit(name))) and not names_counts(name)
+    is_a_flag = _words(name).startswith(("is ", "part of "))
+    return is_a_flag or ((is_a_code or (len(name) > 1 and is_only_a_unit(name))) and not names_counts(name))
 
 
 def names_the_rows(name: str) -> bool:
@@ -152,6 +171,18 @@ def names_the_rows(name: str) -> bool:
 
 def is_a_total(label: str) -> bool:
     return bool(_TOTAL.search(_words(label)))
+
+
+def is_only_a_total(label: str) -> bool:
+    """True of `All` and `All ages`, but not of `National Capital Region` or of the age 0."""
+    words = _words(label).split()
+    return (
+        is_a_total(label) and not label.strip().isdigit() and (len(words) == 1 or words[0] in ("all", "total", "both"))
+    )
+
+
+def numbers_the_rows(name: str) -> bool:
+    return _words(name) in ("no", "nr", "number", "case", "serial")
 
 
 def names_a_subtotal(label: str) -> bool:

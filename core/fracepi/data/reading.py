@@ -171,13 +171,16 @@ def _warnings(source: Source, layout: Layout, cells: Cells, options: ReadOptions
         message = f"{share} have no date in {layout.date_name!r}, and were not counted."
         yield ResultWarning(code="rows_undated", message=message)
     elif cells.undated:
-        message = f"Rows with numbers but no dated count were left out, on lines {listed(cells.undated)}."
+        message = (
+            f"Rows with numbers but no dated count were left out, on lines {listed(dict.fromkeys(cells.undated))}."
+        )
         yield ResultWarning(code="rows_skipped", message=message)
     if cells.unlabelled and not options.is_line_list:
         message = (
             f"where dropped lines {listed(cells.unlabelled)} for a blank. If the label above is theirs, fill it in."
         )
         yield ResultWarning(code="rows_unlabelled", message=message)
+    yield from layout.doubts
     if layout.other_dates:
         message = (
             f"Rows are dated by {layout.date_name!r}. For other dates, add {' or '.join(layout.other_dates[:10])}."

@@ -6,7 +6,7 @@ from itertools import compress, islice
 
 import numpy as np
 
-from fracepi.data import anomalies
+from fracepi.data import anomalies, headings
 from fracepi.data.dataset import Table
 from fracepi.data.gaps import about_the_spacing
 from fracepi.data.reading import check_size
@@ -32,7 +32,8 @@ def _oddities(table: Table) -> Iterator[ResultWarning]:
         yield from about_the_spacing(subject, dates, is_upload=True)
     days = np.array([date.toordinal() for date in table.dates], dtype=np.float64)
     for name, values in columns.items():
-        yield from anomalies.about(name, table.dates, days, values)
+        if not (headings.names_a_label(name) and headings.unit_of(name)):
+            yield from anomalies.about(name, table.dates, days, values)
 
 
 def _rhythm(dates: list[dt.date]) -> set[str]:

@@ -30,7 +30,8 @@ class Days(DateStyle[Readings | Period]):
         return spelling.lettered_week(cell) or spelling.day_readings(cell)
 
     def _mistake(self, shown: str) -> UnreadableFileError:
-        return UnreadableFileError(f"{shown} is no date of the calendar. Mend it.")
+        for_a_line_list = " In a line list, combine=count passes over such rows." * shown.startswith(("'9999", "'0000"))
+        return UnreadableFileError(f"{shown} is no date of the calendar. Mend it.{for_a_line_list}")
 
     def resolve(self, cells: DateCells) -> Dated:
         found = self.all_parsed(cells)

@@ -25,10 +25,27 @@ class Periods(DateStyle[Period]):
 
     def _parse(self, cell: str) -> Period | None:
         found = spelling.period(cell)
+        if found and found.number > 53 and self._unit == "week":
+            return None  # Such as 99, for unknown.
         return found and found._replace(unit=found.unit or self._unit)
 
     def resolve(self, cells: DateCells) -> Dated:
-        return dated_periods(self.all_parsed(cells), cells)
+        periods = self.all_parsed(cells)
+        dated, listed = dated_periods(periods, cells), list(periods.items())
+        for (_, before), (_, last), (cell, first) in zip(listed, listed[1:], listed[2:], strict=False):
+            runs_on = before.number + 1 == last.number in ((12,) if dated.unit == "month" else (52, 53))
+            if (
+                runs_on
+                and first.number == 1
+                and before.year == last.year == first.year
+                and not cells.options.is_line_list
+            ):
+                message = f"The rows go from {last.number} back to 1 within one year, at {cells.shown(cell)}."
+                dated.warn(
+                    "year_assumed", f"{message} If the year is a season's or a fiscal one, write the calendar's."
+                )
+                break
+        return dated
 
 
 class ShortMonths(Periods):

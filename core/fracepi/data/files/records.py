@@ -36,6 +36,26 @@ def parsed(text: str) -> Any:
     return values[0] if len(values) == 1 else values
 
 
+def as_rows(value: dict[str, Any]) -> list[Any] | dict[str, Any]:
+    """An object of columns, as pandas and R write them, becomes an array. Any other stays as it is."""
+    names, data, columns = value.get("columns"), value.get("data"), list(value.values())
+    if isinstance(names, list) and isinstance(data, list) and all(isinstance(name, str) for name in names):
+        return [names, *data]
+    inner = [
+        item
+        for each in columns
+        if isinstance(each, dict | list)
+        for item in (each.values() if isinstance(each, dict) else each)
+    ]
+    if "columns" in value or not inner or any(isinstance(item, dict | list) for item in inner):
+        return value
+    if all(isinstance(each, list) and len(each) == len(columns[0]) for each in columns):
+        return [list(value), *map(list, zip(*columns, strict=True))]
+    if all(isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns):
+        return [["", *value], *([key, *(each[key] for each in columns)] for key in columns[0])]
+    return value
+
+
 def arrays(value: Any) -> dict[str, list[Any]]:
     """Each array of records, by the keys that lead to it."""
     found: dict[str, list[Any]] = {}

@@ -62,6 +62,7 @@ def _opened(body: bytes, options: ReadOptions, unpacker: Unpacker) -> Opened:
         rows, separator = delimited.rows_of(text)
         return [Source(rows, encoding=encoding, encoding_is_a_guess=is_a_guess, separator=separator)]
     value = records.parsed(text)
+    value = records.as_rows(value) if isinstance(value, dict) else value
     if isinstance(value, dict) and ("dates" in value or not records.arrays(value)):
         return value
     found = records.sources(value, options.sheet)

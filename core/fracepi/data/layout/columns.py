@@ -21,8 +21,10 @@ from fracepi.data.layout.table import Layout
 from fracepi.data.numbers import decimal_number, is_blank, is_number
 from fracepi.data.text import fold, listed, near_names, url_note
 from fracepi.errors import AmbiguousFileError, UnreadableFileError
+from fracepi.schema.base import ResultWarning
 
 _MOST_COLUMNS, _MOST_FOR_WEAK_SIGNS = 2000, 100
+_COMPACT_DIGITS = len("20200308")
 _STEPS_OF_REPORTS = {1, 2, 3, 7, 14, 28, 29, 30, 31}
 
 
@@ -31,7 +33,7 @@ class DateColumns:
 
     def __init__(self, head: Sequence[Row], options: ReadOptions) -> None:
         self._head, self._options = head, options
-        self._line_list_header = line_list_header(head) if options.is_line_list else None
+        self._line_list_header = line_list_header(head, options) if options.is_line_list else None
         skips = options.is_line_list
         self.shaped_style: DateStyle[Any] = (
             style_of(options.date_format, skips_mistakes=skips) if options.date_format else Days(skips_mistakes=skips)
@@ -44,11 +46,16 @@ class DateColumns:
         """Counts near 40,000 look like a spreadsheet's dates, so the name or the even steps must vouch for them."""
         found = []
         for each in self._written_in(Days(numbers=True, skips_mistakes=self._options.is_line_list), _MOST_COLUMNS):
-            name, dates = each.date_name, set(map(spelling.number_as_date, each.date_cells(self._head)))
-            is_named = headings.is_only_a_time(name) or (
-                headings.names_a_date(name) and not headings.names_counts(name)
-            )
-            if is_named or (_step_like_reports(dates) and (whatever_the_name or headings.speaks_of_time(name))):
+            name, cells = each.date_name, each.date_cells(self._head)
+            dates = list(filter(None, map(spelling.number_as_date, cells)))
+            is_timed = headings.speaks_of_time(name)
+            if (
+                headings.is_only_a_time(name)
+                or (headings.names_a_date(name) and not headings.names_counts(name))
+                or (is_timed and all(len(cell.strip()) == _COMPACT_DIGITS for cell in cells))
+                or (headings.unit_of(name) and not headings.names_counts(name) and _are_in_order(dates))
+                or ((is_timed or whatever_the_name) and _step_like_reports(set(dates)))
+            ):
                 found.append(each)
         return found
 
@@ -91,7 +98,7 @@ class DateColumns:
         named = [
             each
             for each in found
-            if headings.is_only_a_time(each.date_name) or not is_number(each.date_cells(self._head)[0])
+            if headings.is_only_a_time(each.date_name) or not any(map(is_number, each.date_cells(self._head)))
         ]
         return named or [each for each in found[:2] if self._is_the_only_order(each)][-1:]
 
@@ -152,11 +159,15 @@ class DateColumns:
 
 
 def _is_named(header: Header, column: int, wanted: str) -> bool:
-    return fold(wanted) in (fold(header.name(column)), fold(header.aliases.get(column, "")))
+    return fold(wanted) in (f"column_{column + 1}", fold(header.name(column)), fold(header.aliases.get(column, "")))
 
 
-def _step_like_reports(dates: set[dt.date | None]) -> bool:
-    steps = [(later - earlier).days for earlier, later in pairwise(sorted(filter(None, dates)))]
+def _are_in_order(dates: list[dt.date]) -> bool:
+    return sorted(dates) in (dates, dates[::-1])
+
+
+def _step_like_reports(dates: set[dt.date]) -> bool:
+    steps = [(later - earlier).days for earlier, later in pairwise(sorted(dates))]
     if not steps or sum(step in _STEPS_OF_REPORTS for step in steps) < 0.8 * len(steps):
         return False
     return Counter(min(step, 28) for step in steps).most_common(1)[0][1] >= 0.6 * len(steps)
@@ -171,7 +182,7 @@ def _count_up(numbers: Sequence[float]) -> bool:
 def only_one(rivals: list[Layout], head: Sequence[Row]) -> Layout:
     """Of several columns that hold dates, the one that plainly dates the counts."""
     dates = {each.date_columns: _row_by_row(each, head) for each in rivals}
-    chosen = rivals
+    chosen, doubts = rivals, tuple[ResultWarning, ...]()
     for is_preferred in (
         # One date all the way down is when the file was made.
         lambda each: varies(each, head),
@@ -184,6 +195,7 @@ def only_one(rivals: list[Layout], head: Sequence[Row]) -> Layout:
     )
     if len(chosen) == 2 and len(starts) == len(ends) == 1 and starts != ends:
         rivals, chosen = [each for each in rivals if each is not starts[0]], ends
+        doubts = tuple(_about_the_lengths(dates[starts[0].date_columns], dates[ends[0].date_columns]))
     others = [each for each in rivals if dates[each.date_columns] != dates[chosen[0].date_columns]]
     if any(each in chosen for each in others):
         choices = list(dict.fromkeys(each.date_query for each in chosen))
@@ -191,7 +203,23 @@ def only_one(rivals: list[Layout], head: Sequence[Row]) -> Layout:
         raise AmbiguousFileError(
             f"Several columns hold dates. {cure}.{url_note(*(c.replace('&', '') for c in choices))}"
         )
-    return replace(chosen[0], other_dates=tuple(each.date_query for each in others))
+    return replace(chosen[0], doubts=doubts, other_dates=tuple(each.date_query for each in others))
+
+
+def _about_the_lengths(starts: list[object], ends: list[object]) -> Iterator[ResultWarning]:
+    pairs = [
+        (start, end)
+        for start, end in zip(starts, ends, strict=False)
+        if isinstance(start, dict) and isinstance(end, dict)
+    ]
+    lengths = [
+        min(abs((end[order] - start[order]).days) + 1 for order in shared)
+        for start, end in pairs
+        if (shared := start.keys() & end.keys())
+    ]
+    if lengths and max(lengths) >= 2 * min(lengths):
+        message = f"The rows cover periods of {min(lengths)} to {max(lengths)} days, and each is dated on its last."
+        yield ResultWarning(code="periods_uneven", message=f"{message} Keep one kind of row with where.")
 
 
 def _row_by_row(layout: Layout, head: Sequence[Row]) -> list[object]:

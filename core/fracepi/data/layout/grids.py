@@ -15,8 +15,9 @@ from fracepi.data.headings import Unit
 from fracepi.data.layout.headers import Header
 from fracepi.data.layout.table import Layout
 from fracepi.data.numbers import is_blank, is_number, whole_number
-from fracepi.data.text import tidy
+from fracepi.data.text import fold, listed, near_names, tidy
 from fracepi.errors import UnreadableFileError
+from fracepi.schema.base import ResultWarning
 
 _SEASON = re.compile(r"(\d{4}) ?[-/\u2013] ?(?:\d\d)?(\d\d)")
 _SIDE_COLUMNS = 6
@@ -25,7 +26,7 @@ _SIDE_COLUMNS = 6
 
 def _year(cell: str) -> tuple[int, bool] | None:
     """With whether it is the first of a season's two, as in 2019/20."""
-    text = cell.strip().strip("*年X")
+    text = re.sub(r"\s*(?:\(\D*\)|[*†‡年]+|(?<=\d\d\d\d)\s*\^?[a-z])$", "", cell.strip()).removeprefix("X")
     if (season := _SEASON.fullmatch(text)) and (int(season[1]) + 1) % 100 == int(season[2]):
         return int(season[1]), True
     year = whole_number(text)
@@ -60,35 +61,43 @@ def _run(cells: Sequence[str], name: str, options: ReadOptions) -> _Run | None:
 
 @dataclass(frozen=True)
 class _Grid:
-    header: Row
+    header_rows: dict[int, list[str]]
     side: int
-    across: list[int]
+    across: dict[int, tuple[str, str]]
+    """By column: its year or period, and its name in a second row of the header."""
     labels: list[int]
     years_run_down: bool
     run: _Run
     options: ReadOptions
     is_spaced: bool
 
+    @property
+    def has_several_series(self) -> bool:
+        return len({series for _, series in self.across.values()}) > 1
+
     def rows(self, rows: Iterator[Row]) -> Iterator[Row]:
-        header_line, header = self.header
-        was_short = False
+        width, last_line = max(map(len, self.header_rows.values())), max(self.header_rows)
+        was_short, labels, several = False, [""] * len(self.labels), self.has_several_series
         for line, cells in rows:
-            side = cell_at(cells, self.side)
-            if line <= header_line or cells == header or not (_year if self.years_run_down else period_of_a_year)(side):
+            side, is_header = cell_at(cells, self.side), cells in self.header_rows.values()
+            if line <= last_line or is_header or not (_year if self.years_run_down else period_of_a_year)(side):
                 # As a note, or as a row of totals.
-                yield line, [*[""] * (len(self.labels) + 2), next(filter(is_number, cells), "") * (cells != header)]
+                yield line, [*[""] * (len(labels) + several + 2), next(filter(is_number, cells), "") * (not is_header)]
                 continue
-            if any(map(str.strip, cells[len(header) :])) or (was_short and self.is_spaced):
+            if any(map(str.strip, cells[width:])) or (was_short and self.is_spaced):
                 raise UnreadableFileError(
-                    f"Line {line}, or the one above it, has not the {len(header)} cells of the header, so its counts "
+                    f"Line {line}, or the one above it, has not the {width} cells of the header, so its counts "
                     "would land on the wrong dates. Write NA for each that is missing."
                 )
-            was_short = len(cells) < len(header)
-            labels = [cell_at(cells, column) for column in self.labels]
-            for column in self.across:
-                year, part = (side, header[column]) if self.years_run_down else (header[column], side)
+            was_short = len(cells) < width
+            # A label that is merged over a place's years stands in the first of them.
+            labels = [
+                cell_at(cells, column).strip() or above for column, above in zip(self.labels, labels, strict=True)
+            ]
+            for column, (top, series) in self.across.items():
+                year, part = (side, top) if self.years_run_down else (top, side)
                 if dated := self._dated(year, part, cell_at(cells, column)):
-                    yield line, [*labels, *dated]
+                    yield line, [*labels, *[series] * several, *dated]
 
     def _dated(self, year_cell: str, part: str, count: str) -> list[str] | None:
         (year, is_season), (number, _) = _year(year_cell) or (0, False), period_of_a_year(part) or (0, None)
@@ -104,7 +113,7 @@ class _Grid:
 
 
 def find_grid(head: Sequence[Row], options: ReadOptions, *, is_spaced: bool) -> Layout | None:
-    for index, (line, cells) in enumerate(head[:20]):
+    for index, (_, cells) in enumerate(head[:20]):
         below = [row for _, row in head[index + 1 :] if len(row) > 1]
         for side in range(min(len(cells), _SIDE_COLUMNS) if below else 0):
             down = [cell_at(row, side) for row in below]
@@ -117,29 +126,69 @@ def find_grid(head: Sequence[Row], options: ReadOptions, *, is_spaced: bool) -> 
                 years, periods = (down, top) if years_run_down else (top, down)
                 run = _run(periods, cells[side] * (not years_run_down), options)
                 has_seasons = any(year[1] for cell in years if (year := _year(cell)))
-                if run and run.wraps and not has_seasons:
-                    raise UnreadableFileError(
-                        f"The {run.unit}s run on into another year. Name each season by both its years, as in 2019/20."
-                    )
                 if run and len(set(top)) == len(top) and not any(map(is_number, cells[:side])):
+                    _check_the_seasons(run, has_seasons=has_seasons)
                     labels = [at for at in range(across[0]) if at != side and _is_label(cells[at], below, at)]
-                    grid = _Grid((line, cells), side, across, labels, years_run_down, run, options, is_spaced)
-                    return _layout(grid)
+                    header_rows, named = _top(head[index : index + 2], across, options)
+                    return _layout(
+                        _Grid(header_rows, side, named, labels, years_run_down, run, options, is_spaced), below
+                    )
     return None
+
+
+def _check_the_seasons(run: _Run, *, has_seasons: bool) -> None:
+    if run.wraps and not has_seasons:
+        raise UnreadableFileError(
+            f"The {run.unit}s run on into another year. Name each season by both its years, as in 2019/20."
+        )
+    if has_seasons and not run.wraps and run.first < (27 if run.unit == "week" else 7):
+        raise UnreadableFileError(
+            f"Nothing shows which of a season's two years each {run.unit} lies in. List the calendar's {run.unit}s "
+            "from the season's first to its last."
+        )
+
+
+def _top(
+    rows: Sequence[Row], across: list[int], options: ReadOptions
+) -> tuple[dict[int, list[str]], dict[int, tuple[str, str]]]:
+    """The header's rows, and the columns to read. A second row, as of cases and deaths in each year, names series."""
+    (_, cells), (_, second) = rows
+    source = next((query.partition(":")[2] for query in options.column), "")
+    names = {fold(cell_at(second, column)) for column in range(across[0], len(second))} - {""}
+    if any(map(is_number, second)) or len(names) < 2:
+        if fold(source) not in ("", "count"):
+            raise UnreadableFileError("column: a grid holds one series. Write column=NAME, and choose rows with where.")
+        return dict(rows[:1]), {column: (cells[column], "") for column in across}
+    named, top = dict[int, tuple[str, str]](), ""
+    for column in range(across[0], len(second)):
+        top = cells[column] if column in across else "" if cell_at(cells, column).strip() else top
+        named |= {column: (top, tidy(second[column]))} if top and second[column].strip() else {}
+    wanted = fold(source or next(iter(options.column), ""))
+    if source and wanted not in names:
+        raise UnreadableFileError(f"column: the grid has no series {source!r}. {near_names(source, second)}")
+    return dict(rows), {
+        column: each for column, each in named.items() if wanted not in names or fold(each[1]) == wanted
+    }
 
 
 def _is_label(name: str, below: list[list[str]], column: int) -> bool:
     return headings.names_a_label(name) or not any(is_number(cell_at(row, column)) for row in below)
 
 
-def _layout(grid: _Grid) -> Layout:
-    line, cells = grid.header
+def _layout(grid: _Grid, below: list[list[str]]) -> Layout:
+    cells = next(iter(grid.header_rows.values()))
     if len(grid.options.column) > 1:
-        raise UnreadableFileError("column: a grid holds one series. Give one column=NAME, to name it.")
-    name = next((tidy(query.partition(":")[0]) for query in grid.options.column), "count")
-    source = next((query.partition(":")[2] for query in grid.options.column), "")
+        raise UnreadableFileError("column: a grid gives one series. Give one column=NAME, to name it.")
+    name = next((tidy(query.rpartition(":")[2]) for query in grid.options.column), "count")
     side = tidy(cells[grid.side])
     part = side if not grid.years_run_down and headings.unit_of(side) == grid.run.unit else grid.run.unit or ""
-    names = [*(cells[column] for column in grid.labels), "year", part, source or name]
-    parts = (len(grid.labels), len(grid.labels) + 1)
-    return Layout(Header(names, {line: cells}), Periods(grid.run.unit), parts, reshaped=grid.rows)
+    labels = [*(cells[column] for column in grid.labels), *["series"] * grid.has_several_series]
+    left_out = [
+        repr(tidy(cells[column]))
+        for column in range(min(grid.across), len(cells))
+        if column not in grid.across and re.search(r"\d", cells[column]) and not headings.is_a_total(cells[column])
+        if len(grid.header_rows) == 1 and any(is_number(cell_at(row, column)) for row in below)
+    ]
+    doubt = ResultWarning(code="columns_skipped", message=f"The grid was read without {listed(left_out)}.")
+    header, parts = Header([*labels, "year", part, name], grid.header_rows), (len(labels), len(labels) + 1)
+    return Layout(header, Periods(grid.run.unit), parts, doubts=(doubt,) * bool(left_out), reshaped=grid.rows)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from fracepi.data import headings
+from fracepi.data.dataset import ReadOptions
 from fracepi.data.dates.spelling import YEARS, looks_like_date
 from fracepi.data.files.rows import Row, cell_at
 from fracepi.data.numbers import is_blank, is_number, whole_number
@@ -100,25 +101,35 @@ def _usual_width(head: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def line_list_header(head: Sequence[Row]) -> Header:
-    """Never a row about a person, which may be all text too but has no more cells than the header above it."""
+def line_list_header(head: Sequence[Row], options: ReadOptions) -> Header:
+    """A row about a person may be all text too, so a header must have a name that is known or that a query asks for."""
+    asked = set(
+        map(fold, [*options.date_columns, *(query.partition(":")[0] for query in options.where), options.by or "?"])
+    )
 
-    def filled(cells: list[str]) -> int:
-        return sum(not is_blank(cell) for cell in cells)
+    def is_a_heading(cell: str) -> bool:
+        is_a_time = headings.names_a_date(cell) or headings.is_only_a_time(cell) or headings.unit_of(cell)
+        return bool(is_a_time or headings.names_an_id(cell) or headings.names_an_age(cell) or fold(cell) in asked)
 
-    width = _usual_width(head)
-    best, most = Header.numbered(width), 0
-    for row in head[:50]:
-        cells = row[1]
+    width, found = _usual_width(head), None
+    for index, (_, cells) in enumerate(head[:50]):
+        filled = sum(not is_blank(cell) for cell in cells)
         if any(map(looks_like_date, cells)) or any(map(is_number, cells)):
-            if (len(cells) >= width and 2 * filled(cells) > width + 1) or filled(cells) == width:
+            if filled == width or (len(cells) >= width and 2 * filled > width + 1) or found:
                 break
-        elif not (cells[0].startswith("#") and len(cells) != width):
-            merit = filled(cells) + any(map(headings.speaks_of_time, cells))
-            is_above_all = width == 1 and headings.speaks_of_time(cells[0])
-            if merit > most or is_above_all:
-                best, most = Header.of(row), merit
-    return best if 2 * most > width else Header.numbered(width)
+            continue
+        is_wide_enough = 2 * filled >= width and len(cells) >= width - 1 and not cells[0].startswith("# ")
+        if is_wide_enough and any(map(is_a_heading, cells)) and not _comes_again(cells, head[index + 1 : index + 30]):
+            found = head[index]
+            if filled > 1:
+                break
+    return Header.of(found) if found else Header.numbered(width)
+
+
+def _comes_again(cells: list[str], below: Sequence[Row]) -> bool:
+    """What a person has, such as a ward, others have too."""
+    others = [row for _, row in below if row != cells]
+    return any(cell.strip() and cell == cell_at(row, column) for row in others for column, cell in enumerate(cells))
 
 
 def with_room_for_row_names(head: list[Row], *, is_spaced: bool) -> list[Row]:

@@ -50,7 +50,7 @@ def as_named(head: Sequence[Row], options: ReadOptions) -> Layout | None:
     rows = [[fold(cell) for cell in cells] for _, cells in head[:50]]
     index = max(range(len(rows)), key=lambda row: sum(fold(name) in rows[row] for name in wanted))
     if missing := [name for name in wanted if fold(name) not in rows[index]]:
-        known = line_list_header(head).names if options.is_line_list else head[index][1] * (missing != wanted)
+        known = line_list_header(head, options).names if options.is_line_list else head[index][1] * (missing != wanted)
         near = f" {near_names(missing[0], known)}" if known else ""
         raise UnreadableFileError(f"date: the file has no column {missing[0]!r}.{near}")
     parts = tuple(rows[index].index(fold(name)) for name in wanted)
@@ -66,6 +66,8 @@ def _columns_by_unit(names: list[str], below: Sequence[Row], options: ReadOption
     numbers: dict[int, list[int]] = {}
     for column, name in enumerate(names):
         if not (unit := headings.unit_of(name)) or (headings.names_counts(name) and not headings.is_only_a_unit(name)):
+            continue
+        if headings.is_a_duration(name):
             continue
         cells = [cell for _, row in below if len(row) > 1 and not is_blank(cell := cell_at(row, column))]
         read = (_number(cell, unit) for cell in cells)
@@ -111,14 +113,14 @@ def _layout(head: Sequence[Row], index: int, parts: tuple[int, ...], options: Re
     return None
 
 
-def agree(dates: Layout, parts: Layout, head: Sequence[Row]) -> bool:
-    """Whether a column of dates says much the same as the parts."""
+def agree(dates: Layout, parts: Layout, head: Sequence[Row], share: float = 0.8) -> bool:
+    """Whether a column of dates says much the same as the parts, on this share of the rows."""
     verdicts = []
     for _, cells in head:
         one, other = (_days(layout.dates.parsed(layout.date_cell(cells))) for layout in (dates, parts))
         if one and other:
             verdicts.append(any(abs(a - b) <= reach + more for (a, reach), (b, more) in product(one, other)))
-    return sum(verdicts) >= 0.8 * len(verdicts)
+    return sum(verdicts) >= share * len(verdicts)
 
 
 def _days(parsed: object) -> list[tuple[float, float]]:

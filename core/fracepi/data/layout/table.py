@@ -11,6 +11,7 @@ from fracepi.data.dates.style import DateStyle
 from fracepi.data.files.rows import Row, cell_at
 from fracepi.data.layout.headers import Header
 from fracepi.data.numbers import whole_number
+from fracepi.schema.base import ResultWarning
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Layout:
     """Several for a date in parts, largest first. None where the dates run across the header."""
     other_dates: tuple[str, ...] = ()
     """The queries that would choose the other dates, which were passed over."""
+    doubts: tuple[ResultWarning, ...] = ()
     has_row_numbers: bool = False
     reshaped: Callable[[Iterator[Row]], Iterator[Row]] | None = None
     """For a grid: from the file's rows to rows with this layout."""

@@ -30,6 +30,8 @@ class Labels:
     def columns(self) -> list[Column]:
         """Those that vary: text first, then codes by their names, and then other numbers that act as codes."""
         varying = [column for column in self._columns if len(column.distinct) > 1 and column.name]
+        # Another date of the same cases names no series, though the date of a version does.
+        varying = [each for each in varying if headings.is_a_stamp(each.name) or not looks_like_date(each.distinct[0])]
         plain = [column for column in varying if is_named_or_text(column)]
         # The last column of numbers is the counts, however they behave.
         others = [column for column in varying if column not in plain and column.is_numeric]
@@ -44,8 +46,19 @@ class Labels:
         values = column.numbers.by_mark["."]
         if headings.names_counts(column.name) or (values[~np.isnan(values)] % 1).any():
             return False
-        if self._days is None:
-            return True
+        return self._days is None or self._has_the_same_values_on_most_dates(column)
+
+    def holds_codes(self, column: Column) -> bool:
+        """The name is not enough, since a ward or the state ID may have a column of counts."""
+        if self._days is None or not headings.names_a_label(column.name):
+            return False
+        pairs = np.unique(self._days * len(column.distinct) + column.codes)
+        is_of_the_date = bool(headings.unit_of(column.name)) and len(pairs) == len(np.unique(self._days))
+        counts_the_rows = len(self._days) > 2 and (np.diff(column.numbers.by_mark["."][column.codes]) > 0).all()
+        return bool(is_of_the_date or counts_the_rows or self._has_the_same_values_on_most_dates(column))
+
+    def _has_the_same_values_on_most_dates(self, column: Column) -> bool:
+        assert self._days is not None
         # Equal sums of random weights stand for equal sets of values.
         weights = np.random.default_rng(0).integers(1, 2**30, len(column.distinct))
         sums = np.bincount(self._days, weights[column.codes])
@@ -81,5 +94,4 @@ def is_additive(column: Column) -> bool:
     """Whether its rows can be parts of one whole. Versions of a count cannot, and nor can cases and deaths."""
     if headings.is_a_stamp(column.name) and looks_like_date(column.distinct[0]):
         return False
-    labels = [label for label in column.distinct[:50] if not headings.is_a_total(label)]
-    return sum(headings.names_counts(label) and not label.startswith("New ") for label in labels) < 2
+    return not headings.names_measures(column.name, column.distinct[:50])

@@ -49,17 +49,21 @@ def looks_like_one(columns: Sequence[Column], days: Integers) -> bool:
 
 
 def _is_personal(column: Column) -> bool:
-    is_unique = len(column.distinct) == len(column.codes)
-    return (is_unique and headings.names_an_id(column.name)) or (
-        column.is_numeric and headings.names_an_age(column.name)
-    )
+    if len(column.distinct) == len(column.codes) > 1:
+        steps = np.diff(column.numbers.by_mark["."])
+        if headings.names_an_id(column.name) or (headings.numbers_the_rows(column.name) and (steps == 1).all()):
+            return True
+    return column.is_numeric and headings.names_an_age(column.name)
 
 
 def check_is_none(columns: Sequence[Column], chosen: Sequence[Column], days: Integers, options: ReadOptions) -> None:
     """Adding up a line list would give sums of ids and ages."""
-    holds_no_counts = all(headings.names_a_label(column.name) for column in chosen)
-    shares_dates = len(np.unique(days)) < len(days)
-    if holds_no_counts and (any(map(_is_personal, chosen)) or not options.column):
+    rows_per_date = np.unique(days, return_counts=True)[1]
+    shares_dates = rows_per_date.max() > 1
+    holds_no_counts = all(headings.names_a_label(column.name) or _is_personal(column) for column in chosen)
+    has_ages = any(headings.names_an_age(column.name) for column in chosen)
+    is_of_people = len(set(rows_per_date)) > 1 or any(map(_is_personal, chosen))
+    if holds_no_counts and (has_ages or (is_of_people and not options.column)):
         raise AmbiguousFileError(f"No column beside the dates holds counts. {COUNT_THEM}")
     if shares_dates and not options.column and looks_like_one(columns, days):
         raise AmbiguousFileError(

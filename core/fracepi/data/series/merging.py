@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracepi.arrays import Floats, Integers
+from fracepi.arrays import Flags, Floats, Integers
 from fracepi.data import anomalies, headings
 from fracepi.data.cells import Cells, Column
 from fracepi.data.dataset import ReadOptions
 from fracepi.data.series.labels import Labels, is_additive
+from fracepi.data.series.line_lists import COUNT_THEM
 from fracepi.data.series.subtotals import Subtotal, has_an_unlabelled_total, subtotals
 from fracepi.data.series.timeline import Timeline
 from fracepi.data.text import listed, url_note
@@ -33,8 +34,8 @@ class Merger:
     labels: Labels
     options: ReadOptions
     warn: Callable[[str, str], None]
-    split_by: list[str] | None = None
-    """The queries that `by` would need beside it, if it can be used."""
+    can_split: bool = False
+    """Whether `by` can be used."""
 
     def by_date(self, entries: Entries) -> Floats:
         days, values, size = entries.days, entries.values, len(self.timeline.dates)
@@ -81,7 +82,7 @@ class Merger:
             self.warn("sum_uneven", f"Some sums have fewer than {rows_per_day.max()} rows: {dates}.")
         if headings.names_a_rate(entries.name):
             self.warn("sum_of_rates", f"{entries.name} seems to hold rates, which do not add up. Choose with column=.")
-        totals, _ = subtotals(self.labels.columns, entries.rows, entries.days, entries.values)
+        totals, _ = self._subtotals(entries)
         if any(total.is_certain for total in totals):
             raise AmbiguousFileError(f"The sum would count cases twice. {self._about(totals)}")
         if totals:
@@ -93,6 +94,10 @@ class Merger:
             if not is_additive(column) and len(np.unique(column.codes[entries.rows])) > 1:
                 message = f"The rows of each {column.name!r} were added up, and do not seem to be parts of one whole."
                 self.warn("sum_of_unlike_rows", f"{message} Keep one with where={column.name}:VALUE.")
+
+    def _subtotals(self, entries: Entries) -> tuple[list[Subtotal], Flags]:
+        are_counts = headings.names_counts(entries.name)
+        return subtotals(self.labels.columns, entries.rows, entries.days, entries.values, are_counts=are_counts)
 
     def _about(self, totals: list[Subtotal]) -> str:
         causes = " and ".join(f"{total.label!r} in {total.column.name!r}" for total in totals)
@@ -112,23 +117,25 @@ class Merger:
         lines = listed(dict.fromkeys(self.cells.lines[row] for row in rows), 5)
         cause = f"Lines {lines} share {self.timeline.dates[day]} but differ"
         key, is_complete = self.labels.telling_apart(entries.rows, entries.days)
-        totals, kept = subtotals(self.labels.columns, entries.rows, entries.days, entries.values)
+        totals, kept = self._subtotals(entries)
         can_add = all(map(is_additive, key)) and all(total.is_the_whole for total in totals)
         can_add &= not headings.names_a_rate(entries.name)
+        may_be_people = not (is_complete or self.options.column or headings.is_only_a_count(entries.name))
+        or_count = f" {COUNT_THEM}" * may_be_people
         if not (varying := [each for each in key if len(np.unique(each.codes[rows])) > 1] or key):
             can_add &= not has_an_unlabelled_total(entries.days, entries.values)
             cure = ", or add combine=sum if they are parts of one count" * can_add
-            return AmbiguousFileError(f"{cause}, and no column tells them apart. Mend them{cure}.")
+            return AmbiguousFileError(f"{cause}, and no column tells them apart. Mend them{cure}.{or_count}")
 
         # The labels of one row, so that the file has them together. Of several versions, that is the last.
         candidates = entries.rows[kept & (entries.days == day)].tolist() or entries.rows[kept].tolist()
-        row = candidates[0 if all(map(is_additive, key)) else -1]
+        row = candidates[-1 if any(headings.is_a_stamp(column.name) for column in key) else 0]
         one = [f"where={column.name}:{column.text(row)}" for column in key]
         cures = [f"{'&'.join(one)} to keep one series"] if is_complete or not can_add else []
-        if self.split_by is not None and is_complete:
+        if self.can_split and is_complete:
             by = next((each for each in key if each not in [total.column for total in totals]), key[0])
             rest = [query for query, column in zip(one, key, strict=True) if column is not by]
-            cures.append(f"{'&'.join([*rest, f'by={by.name}', *self.split_by])} to keep each as a column")
+            cures.append(f"{'&'.join([*rest, f'by={by.name}'])} to keep each as a column")
         if can_add and (not totals or len(np.unique(entries.days[kept])) < kept.sum()):
             whole = "&".join([*(total.query for total in totals), "combine=sum"])
             cures.append(f"{whole} to add them up{' without counting totals twice' * bool(totals)}")
@@ -136,5 +143,5 @@ class Merger:
         cures = cures or [f"{'&'.join(one)} to keep one series"]
         return AmbiguousFileError(
             f"{cause}. {varying[0].name!r} tells them apart: {values}. "
-            f"{self._how(key)} {'; or '.join(cures)}.{url_note(*one)}"
+            f"{self._how(key)} {'; or '.join(cures)}.{or_count}{url_note(*one)}"
         )

@@ -61,27 +61,27 @@ class Selection:
         counted = set(chosen.values()) if options.column else set()
         labels = Labels([column for column in self._others if column not in counted and column is not by], days)
         if not options.column and (by or options.combine):
-            chosen = self._without_labels(chosen)
+            chosen = self._without_labels(chosen, labels)
         # The counts come first, since a refusal is worded for the first column that differs.
-        order = sorted(chosen, key=lambda name: (chosen[name] in labels.columns, headings.names_a_rate(name)))
-        split_by = None if by or len(options.column) > 1 else [f"column={order[0]}"] * (len(chosen) > 1)
-        merger = Merger(self._cells, self._timeline, labels, options, self._warn, split_by)
+        order = sorted(chosen, key=lambda name: _doubt_of_counts(chosen[name], labels))
+        merger = Merger(
+            self._cells, self._timeline, labels, options, self._warn, can_split=not by and len(options.column) < 2
+        )
         if not by:
             merged = {n: merger.by_date(Entries(n, days, self._values(n, chosen[n]), self._every_row)) for n in order}
             return {name: merged[name] for name in chosen}
         if len(counts := [column for column in chosen.values() if column is not by]) != 1:
-            choices = listed(f"column={column.name}" for column in counts) or "column="
+            choices = listed(f"column={each.name}" for each in counts if each not in labels.columns) or "column="
             raise AmbiguousFileError(f"by: it needs exactly one column of counts. Name it with one of: {choices}.")
         values = self._values(counts[0].name, counts[0])
         rows_of = self._rows_by_label(by)
         return {name: merger.by_date(Entries(name, days[rows], values[rows], rows)) for name, rows in rows_of.items()}
 
-    def _without_labels(self, chosen: dict[str, Column]) -> dict[str, Column]:
+    def _without_labels(self, chosen: dict[str, Column], labels: Labels) -> dict[str, Column]:
         """A sum of codes is no count."""
         if len(np.unique(self._timeline.days)) == len(self._every_row):
             return chosen
-        named = {column for column in chosen.values() if headings.names_a_label(column.name)}
-        return {name: column for name, column in chosen.items() if column not in named} or chosen
+        return {name: column for name, column in chosen.items() if not labels.holds_codes(column)} or chosen
 
     def _rows_by_label(self, by: Column) -> dict[str, Integers]:
         # Labels that differ only in case or spaces are one, since a request could not tell them apart.
@@ -207,6 +207,12 @@ class Selection:
             message = f"{len(unread):,} of the cells in {name} are no numbers, and count as missing: {listed(shown)}."
             self._warn("cells_unreadable", message)
         return values
+
+
+def _doubt_of_counts(column: Column, labels: Labels) -> tuple[bool, ...]:
+    name = column.name
+    is_steady = "population" in fold(name) or len(column.distinct) == 1
+    return column in labels.columns, headings.names_a_rate(name), is_steady, not headings.names_counts(name)
 
 
 def _rows_by_name(names: Iterable[str]) -> dict[str, Integers]:

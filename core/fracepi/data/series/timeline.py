@@ -7,6 +7,7 @@ import numpy as np
 
 from fracepi import limits
 from fracepi.arrays import Flags, Integers
+from fracepi.data import headings
 from fracepi.data.cells import Cells
 from fracepi.data.dataset import ReadOptions
 from fracepi.data.dates import spacing
@@ -15,6 +16,8 @@ from fracepi.data.layout.table import Layout
 from fracepi.data.series.labels import is_named_or_text
 from fracepi.data.text import listed
 from fracepi.errors import UnreadableFileError
+
+_DATES_THAT_SHOW_A_RHYTHM = 5
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,10 @@ def timeline_of(cells: Cells, layout: Layout, options: ReadOptions) -> Timeline:
     each = dated.series or [dated.dates[cell] for cell in distinct]
     dates = sorted(set(each))
     if options.absent == "zero" or (options.is_line_list and options.absent is None):
-        # People fall ill on any day, however few of them there are.
-        unit = (dated.unit or "day") if options.is_line_list else spacing.unit_between(dated, layout.date_name)
+        unit = spacing.unit_between(dated, layout.date_name)
+        is_said = dated.unit or options.dates_mark or headings.unit_of(layout.date_name) == unit
+        if options.is_line_list and not is_said and len(dated.dates) < _DATES_THAT_SHOW_A_RHYTHM:
+            unit = "day"  # A few people may fall ill on one weekday by chance.
         dates = spacing.filled(dates, unit)
     place = {date: index for index, date in enumerate(dates)}
     days = np.array([place[date] for date in each], dtype=np.int64)
