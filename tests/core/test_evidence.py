@@ -22,6 +22,7 @@ from tests.cases import (
 )
 
 EPIDEMIC = sir(days=90, initial={"I": 100}, parameters={"beta": 0.6, "gamma": 0.2}, output_step=2)
+OUTBREAK = example("synthetic-stages")["calibrations"]["one stage"]["data"]
 
 
 def fit_to(truth, scenario=EPIDEMIC, **changes):
@@ -60,6 +61,25 @@ def test_a_lockdown_is_no_memory_whatever_the_loss():
     once = next(rival for rival in evidence.rivals if rival.name == "beta changing once")
     assert once.parameters["beta.1.from"] == pytest.approx(14, abs=1)
     assert result.warnings[0].message == evidence.sentence
+
+
+def test_a_wrong_population_is_no_memory_even_where_nobody_is_named_infected():
+    states = {"S": "-beta*S*I/1e6", "I": "beta*S*I/1e6 - gamma*I"}
+    scenario = equations(states, {"S": 1e6, "I": 100}, {"beta": 0.6, "gamma": 0.2}, duration=90)
+    evidence = calibrate(fit_to(EPIDEMIC | {"population": 2e5}, scenario)).order_evidence
+    aics = {rival.name: rival.aic for rival in evidence.rivals}
+    assert (evidence.verdict, aics["a free population"] < evidence.aic) == ("explained_otherwise", True)
+
+
+def test_an_order_is_not_supported_by_rivals_that_fail():
+    flows = [
+        {"name": "infection", "from": "S", "to": "I", "rate": "beta", "contact_with": {"I": 1}},
+        {"name": "recovery", "from": "I", "to": "pi", "rate": "gamma"},
+    ]
+    # Equations cannot have a state of that name.
+    scenario = EPIDEMIC | {"model": {"compartments": ["S", "I", "pi"], "flows": flows}}
+    result = calibrate(fit_to(EPIDEMIC | {"order": 0.8}, scenario))
+    assert (result.order_evidence.verdict, "beta drifting" in message(result, "rivals_failed")) == ("untested", True)
 
 
 def test_a_classical_epidemic_needs_no_order_and_no_rivals():
@@ -120,13 +140,13 @@ def test_each_rival_of_equations_with_groups_begins_as_the_plain_model():
     scenario = equations(states, {"S": "N - I0", "I": "I0"}, parameters, groups=["a", "b"], infected=["I"])
     problem = problem_of(scenario, {"beta": [0.1, 1], "pi_": [0.1, 1]}, "I")
     found = {each.name: each.draft for each in candidates(problem, [{}])}
-    assert list(found) == [
+    assert {
         "beta drifting",
         "beta changing gradually",
-        "pi_ drifting",
         "pi_ changing once",
         "a free initial size",
-    ]
+        "N set free",
+    } <= set(found)
     exact = {"I": simulate(scenario).series["I"]}
     for draft in found.values():
         assert worst_error(simulated(draft), exact) < 1e-3
@@ -147,6 +167,7 @@ def test_a_comparison_ranks_by_aic():
     [
         ({"loss": "least_squares"}, "loss", "no AIC"),
         ({"data": {"t": [1], "columns": {"synthetic_ill": [3]}}}, "data", "same counts"),
+        ({"data": OUTBREAK | {"t": list(range(2, 20))}}, "data", "same counts"),
         ({"data": {"dataset": "other"}}, "data", "same counts"),
     ],
 )

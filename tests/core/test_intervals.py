@@ -117,6 +117,36 @@ def test_r0_is_profiled_and_r_follows_the_susceptibles(scenario):
     assert [r.lower[0], r.upper[0]] == pytest.approx(np.multiply(exact, share[0]), abs=0.03 * np.ptp(exact))
 
 
+def test_r0_is_profiled_along_a_curved_valley():
+    """Growth at beta - gamma - 0.5 = 0.05 pins R0 near 1, while both rates may roam."""
+    states = {"S": "0*S", "I": "beta*S*I - gamma*I - 0.5*I"}
+    scenario = equations(states, {"S": 1, "I": 1000}, {"beta": 1, "gamma": 0.5}, infected=["I"], duration=8)
+    data = {"t": DAYS.tolist(), "columns": {"ill": (1000 * np.exp(0.05 * DAYS)).round().tolist()}}
+    r0 = calibrate(decay(scenario=scenario, data=data, free={"beta": [0.1, 9], "gamma": [0.1, 4]})).intervals["r0"]
+
+    def drop(growth):
+        means = 1000 * np.exp(np.outer([growth, 0.05], DAYS))
+        return np.diff(stats.poisson.logpmf(data["columns"]["ill"], means).sum(axis=1))[0] - 1.92
+
+    exact = [1 + optimize.brentq(drop, 0, 0.05) / 4.5, 1 + optimize.brentq(drop, 0.05, 0.1) / 0.6]
+    assert [r0.lower, r0.upper] == pytest.approx(exact, abs=0.01 * np.ptp(exact))
+
+
+def test_least_squares_with_no_count_to_spare_has_no_interval():
+    result = calibrate(decay("least_squares", data={"t": [1, 2], "columns": {"ill": [41, 30]}}))
+    assert (result.intervals, result.fit[0].predictive) == (None, None)
+
+
+def test_fitted_counts_below_zero_are_warned_of():
+    truth = sir(days=120, order=0.8, parameters={"beta": 0.6, "gamma": 0.25})
+    counts = np.diff(simulate(truth).series["cumulative_cases"]).clip(0).round()
+    observe = [{"series": "cumulative_cases", "column": "ill", "kind": "new"}]
+    data = {"t": list(range(1, 121)), "columns": {"ill": counts.tolist()}}
+    assert "negative_counts" in codes(
+        calibrate(decay(scenario=truth, data=data, observe=observe, free={"beta": [0.1, 1]}))
+    )
+
+
 def late_start(**changes):
     """It began 0.6 days into 11 January, and beta fell on 10 February."""
     truth = with_parameters(outbreak(start_date=None, days=70), beta=pieces((0, 0.7), (29.4, 0.3)))

@@ -24,6 +24,7 @@ from fracepi.errors import AmbiguousFileError, UnreadableFileError
 from fracepi.schema.base import ResultWarning
 
 _MOST_COLUMNS, _MOST_FOR_WEAK_SIGNS = 2000, 100
+_CELLS_FOR_WEAK_SIGNS = 50_000
 _COMPACT_DIGITS = len("20200308")
 _STEPS_OF_REPORTS = {1, 2, 3, 7, 14, 28, 29, 30, 31}
 
@@ -140,7 +141,11 @@ class DateColumns:
         self, style: DateStyle[Any], most: int = _MOST_FOR_WEAK_SIGNS, wanted: str | None = None
     ) -> Iterator[Layout]:
         head = self._head
-        for column in range(min(max(len(cells) for _, cells in head), most)):
+        width = max(len(cells) for _, cells in head)
+        if most == _MOST_FOR_WEAK_SIGNS:
+            # Any column of small numbers is a candidate, and each needs its header made.
+            most = min(most, max(_CELLS_FOR_WEAK_SIGNS // width, 2))
+        for column in range(min(width, most)):
             dated = [index for index, (_, cells) in enumerate(head) if style.is_date(cell_at(cells, column))]
             if header := self._line_list_header:
                 first = sum(line <= header.last_line for line, _ in head)

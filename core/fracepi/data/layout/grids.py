@@ -26,7 +26,7 @@ _SIDE_COLUMNS = 6
 
 def _year(cell: str) -> tuple[int, bool] | None:
     """With whether it is the first of a season's two, as in 2019/20."""
-    text = re.sub(r"\s*(?:\(\D*\)|[*†‡年]+|(?<=\d\d\d\d)\s*\^?[a-z])$", "", cell.strip()).removeprefix("X")
+    text = re.sub(r"\s*(?:\(\D*\)|[*†‡年]+|(?<=\d\d\d\d)\s*\^?[a-z])$", "", cell.strip()[:40]).removeprefix("X")
     if (season := _SEASON.fullmatch(text)) and (int(season[1]) + 1) % 100 == int(season[2]):
         return int(season[1]), True
     year = whole_number(text)

@@ -56,13 +56,17 @@ def _is_personal(column: Column) -> bool:
     return column.is_numeric and headings.names_an_age(column.name)
 
 
+def _counts_the_rows(column: Column) -> bool:
+    return _is_personal(column) and bool((np.diff(column.numbers.by_mark["."]) > 0).all())
+
+
 def check_is_none(columns: Sequence[Column], chosen: Sequence[Column], days: Integers, options: ReadOptions) -> None:
     """Adding up a line list would give sums of ids and ages."""
     rows_per_date = np.unique(days, return_counts=True)[1]
     shares_dates = rows_per_date.max() > 1
     holds_no_counts = all(headings.names_a_label(column.name) or _is_personal(column) for column in chosen)
     has_ages = any(headings.names_an_age(column.name) for column in chosen)
-    is_of_people = len(set(rows_per_date)) > 1 or any(map(_is_personal, chosen))
+    is_of_people = len(set(rows_per_date)) > 1 or any(map(_counts_the_rows, chosen))
     if holds_no_counts and (has_ages or (is_of_people and not options.column)):
         raise AmbiguousFileError(f"No column beside the dates holds counts. {COUNT_THEM}")
     if shares_dates and not options.column and looks_like_one(columns, days):

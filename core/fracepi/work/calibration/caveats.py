@@ -28,9 +28,15 @@ _TOTAL_MISSED = 0.2
 _BY_WEIGHT = [
     # The fit is wrong.
     *("impossible_fit", "looks_like_new_counts", "looks_cumulative", "poor_fit", "totals_missed"),
-    *("counts_start_above_model", "not_converged", "posterior_step_too_coarse", "posterior_truncated"),
+    *(
+        "negative_counts",
+        "counts_start_above_model",
+        "not_converged",
+        "posterior_step_too_coarse",
+        "posterior_truncated",
+    ),
     # Its figures say less than they seem to.
-    *("order_explained_otherwise", "not_identifiable", "overdispersed", "not_a_confidence_interval"),
+    *("order_explained_otherwise", "rivals_failed", "not_identifiable", "overdispersed", "not_a_confidence_interval"),
     *("residuals_correlated", "at_bound", "classical_suffices", "at_max_pieces", "equal_errors_assumed"),
     *("negative_compartment", "population_not_conserved", "tolerance_not_met", "projection_failed", "backlog"),
 ]
@@ -84,6 +90,14 @@ def about_the_fit(fits: Sequence[Fit], scored: Sequence[Counts], answers: Sequen
             )
         is_added_up = by_increments or counts.kind == "new"
         ours, theirs = (answer.sum(), counts.values.sum()) if is_added_up else (answer[-1], counts.values[-1])
+        if by_increments and counts.scores_first_total and fit.observed[-1] < theirs:
+            ours, theirs = fit.model[-1], fit.observed[-1]  # The last total has fallen, and was not scored.
+        if is_added_up and (negative := answer < -0.5).any() and counts.values.min() >= 0:
+            yield ResultWarning(
+                code="negative_counts",
+                message=f"The fit of {fit.series} has {negative.sum()} counts below zero, down to "
+                f"{number(answer.min())}, since a total may fall below order 1. Fit a level, or fewer dates.",
+            )
         if counts.kind != "level" and abs(ours - theirs) > max(
             _TOTAL_MISSED * abs(theirs), 3 * np.sqrt(abs(theirs)), 3
         ):
@@ -143,6 +157,10 @@ def about_the_spread(loose: Sequence[str]) -> Iterator[ResultWarning]:
 def about_the_order(evidence: OrderEvidence | None, best: Optimum, classical: Fitted | None) -> Iterator[ResultWarning]:
     if evidence and evidence.verdict == "explained_otherwise":
         yield ResultWarning(code="order_explained_otherwise", message=evidence.sentence)
+    failed = [rival.name for rival in evidence.rivals if rival.scenario is None] if evidence else []
+    if evidence and failed and evidence.verdict in ("supported", "untested"):
+        message = f"These classical rivals could not be fitted: {listed(failed, 8)}. Try your own in a comparison."
+        yield ResultWarning(code="rivals_failed", message=message)
     if evidence and classical and evidence.verdict == "not_needed":
         verdict = "as well" if classical.loss >= best.loss else "better than any order within the bounds"
         message = f"The classical model fits {verdict}, so these data give no evidence for a fractional order."
@@ -209,4 +227,6 @@ def _on_bounds(space: Space, optimum: Optimum) -> Iterator[tuple[str, bool]]:
         # The largest dispersion only says that the counts are Poisson.
         if variable.kind != "dispersion" or side == "lower" or bound != limit:
             note = ", the furthest allowed" if bound == limit and variable.name != START else ""
-            yield f"{variable.name} ({side}, {bound:g}{note})", bound == limit and variable.name != START
+            # Above 1, an order soon takes a compartment below zero.
+            is_far_enough = bool(note) or (variable.kind, side, bound) == ("order", "upper", 1)
+            yield f"{variable.name} ({side}, {bound:g}{note})", is_far_enough

@@ -11,7 +11,7 @@ AS_GOOD = 2.0
 """A model whose AIC is no further above the best has substantial support (Burnham and Anderson 2002)."""
 
 Likelihood = Literal["negative_binomial", "poisson", "normal"]
-Verdict = Literal["supported", "not_needed", "explained_otherwise", "impossible"]
+Verdict = Literal["supported", "not_needed", "explained_otherwise", "impossible", "untested"]
 
 
 class Profile(Result):
@@ -68,11 +68,13 @@ class Rival(Result):
 class OrderEvidence(Result):
     verdict: Verdict
     """`not_needed`: order 1 does as well. `explained_otherwise`: a classical rival does. `impossible`: the fit has a
-    compartment below zero, or more people than there are."""
+    compartment below zero, or more people than there are. `untested`: too many rivals could not be fitted."""
     sentence: str
     likelihood: Likelihood | None
     """By which the models were compared."""
     aic: float | None
     """Of the fractional model, by that likelihood."""
+    parameters: dict[str, float]
+    """The same."""
     rivals: list[Rival]
     """Best first."""

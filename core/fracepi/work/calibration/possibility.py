@@ -18,7 +18,12 @@ def why_impossible(scenario: OpenScenario, solution: Solution, *, counts_people:
     noise, found = max(3 * solution.report.error_estimate, 1e-9), []
     states = model.compartments
     if isinstance(model, Equations):
-        states = tuple(name for name in model.states if series[name][0] >= 0 and (model.infections or counts_people))
+        # One that starts at zero and carries no infection may be a forcing, and no people.
+        is_infected = {name: name.partition(".")[0] in model.infections for name in model.states}
+        states = tuple(
+            name for name in model.states if series[name][0] > 0 or (is_infected[name] and not series[name][0])
+        )
+        states = states if model.infections or counts_people else ()
     if negative := [name for name in states if extrema[name].low < -noise * abs(extrema[name].high)]:
         lowest = min(negative, key=lambda name: extrema[name].low)
         found.append(f"{lowest} falls below zero, to {number(extrema[lowest].low)}")

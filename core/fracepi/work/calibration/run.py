@@ -75,7 +75,7 @@ class _Searched:
         objective = self.fitter.search.objective
         if self.chain:
             return intervals.from_the_chain(objective, self.chain)
-        has_them = objective.loss.has_intervals
+        has_them = objective.has_intervals
         return intervals.from_profiles(objective, self.fitter.optima[0], self.profiles) if has_them else None
 
 
@@ -117,7 +117,7 @@ def _calibrate(request: CalibrationRequest, problem: FitProblem, progress: Progr
     impossible = projection.why_impossible(fitted, counts_people=all(each.values.min() >= 0 for each in problem.scored))
     evidence = None
     if fitter.classical:
-        evidence = weigh(problem, fitter, fitted, part(progress, 0.7, 1), is_possible=not impossible)
+        evidence = weigh(problem, fitter, part(progress, 0.7, 1), is_possible=not impossible)
     warnings = [
         *caveats.about_the_possibility(impossible, objective, best),
         *caveats.about_the_counts(problem.scored, problem.observed, fitted),
@@ -167,7 +167,7 @@ def _fits(
     problem: FitProblem, objective: Objective, best: Optimum, models: list[Floats], spread: Spread, shift: float
 ) -> list[Fit]:
     bands: list[Predictive | None] = [None] * len(models)
-    if objective.loss.has_intervals:
+    if objective.has_intervals:
         bands = [*predictive.bands(problem, objective, best, models, spread)]
     (fractions,), (dispersions,) = objective.own(objective.numbers(best.point[np.newaxis]))
     return [

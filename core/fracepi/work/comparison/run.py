@@ -42,13 +42,13 @@ def compare(request: ComparisonRequest | Mapping[str, Any], *, progress: Progres
 def _ranking(fits: dict[str, Calibration]) -> list[Ranked]:
     aics = {name: fit.aic for name, fit in fits.items() if fit.aic is not None}
     possible = [name for name in aics if "impossible_fit" not in fits[name].warning_codes()]
-    lowest = min(aics[name] for name in possible or aics)
-    support = {name: math.exp((lowest - aics[name]) / 2) for name in possible or aics}
+    lowest = min((aics[name] for name in possible), default=0)
+    support = {name: math.exp((lowest - aics[name]) / 2) for name in possible}
     return [
         Ranked(
             name=name,
             aic=aics[name],
-            weight=support.get(name, 0) / sum(support.values()),
+            weight=support[name] / sum(support.values()) if name in possible else 0,
             free_values=len(fits[name].parameters),
             possible=name in possible,
         )

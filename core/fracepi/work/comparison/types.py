@@ -59,8 +59,8 @@ class ComparisonRequest(CountsRequest):
         return self
 
 
-def _scored(request: CalibrationRequest) -> list[list[float]]:
-    return sorted(counts.values.tolist() for counts in request.problem().scored)
+def _scored(request: CalibrationRequest) -> list[tuple[list[float], list[str]]]:
+    return sorted((counts.values.tolist(), counts.labels) for counts in request.problem().scored)
 
 
 class Ranked(Result):

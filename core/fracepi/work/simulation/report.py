@@ -56,8 +56,8 @@ def parts(result: Simulation) -> Iterator[Part]:
 
 
 def equations_table(equations: Mapping[str, str], definitions: Mapping[str, str], scenario: Scenario) -> Table:
-    rows = [(f"D {state}", text) for state, text in equations.items()] + list(definitions.items())
-    derivative = f"D is the {scenario.operator} derivative, of order {order(scenario.order)}"
+    rows = [(f"D^order {state}", text) for state, text in equations.items()] + list(definitions.items())
+    derivative = f"D^order is the {scenario.operator} derivative, of order {order(scenario.order)}"
     return Table(f"The equations. {derivative}", ["Left side", "Right side"], rows, is_text=True)
 
 

@@ -7,6 +7,9 @@ from fracepi.models.equations import Equations
 from fracepi.models.expressions import names
 from fracepi.models.flow_equations import waiting_flows
 from fracepi.models.flows import FlowModel
+from fracepi.models.parser import parse
+from fracepi.solvers import walk
+from fracepi.solvers.system import System
 from fracepi.work.calibration.evidence.drafts import Bounds, Draft, Values
 from fracepi.work.calibration.problem import FitProblem
 
@@ -41,6 +44,10 @@ def candidates(classical: FitProblem, seeds: list[Values]) -> Iterator[Candidate
     yield from _other_beginnings(plain, classical)
     if isinstance(model := classical.scenario.definition, FlowModel):
         yield from _other_waiting_times(plain, classical, model)
+    elif isinstance(model, Equations):
+        # The text may raise any of them to the order, which then stands in for its freedom.
+        for name in _fixed_numbers(classical, model)[:MOST_RATES]:
+            yield Candidate(f"{name} set free", _with_free(plain, classical, name))
 
 
 def _free_parameters(problem: FitProblem) -> list[str]:
@@ -55,6 +62,15 @@ def _used_by(model: Equations, used: set[str]) -> set[str]:
     return used
 
 
+def _in_use(model: Equations) -> set[str]:
+    return _used_by(model, {*model.varying, *(name for tree in model.equations.values() for name in names(tree))})
+
+
+def _fixed_numbers(problem: FitProblem, model: Equations) -> list[str]:
+    numbers = [name for name, value in problem.scenario.parameters.items() if isinstance(value, float) and value]
+    return [name for name in numbers if name in _in_use(model) and name not in _free_parameters(problem)]
+
+
 def _given_as(problem: FitProblem, rate_name: str) -> str:
     rate = next(rate for rate in problem.scenario.definition.rates if rate.name == rate_name)
     return next(name for name in rate.spellings if name in problem.scenario.parameters)
@@ -66,8 +82,11 @@ def rates_to_vary(problem: FitProblem) -> tuple[list[str], set[str]]:
     if isinstance(model, Equations):
         infecting = _used_by(model, {name for tree in model.infections.values() for name in names(tree)})
         transmission = [name for name in model.parameters if name in infecting]
-        in_use = _used_by(model, {*model.varying, *(name for tree in model.equations.values() for name in names(tree))})
-        free = [name for name in free if name in in_use]
+        free = [name for name in free if name in _in_use(model)]
+        if not transmission:
+            # With no infected states named, any may be the one.
+            every = [*free, *_fixed_numbers(problem, model)]
+            return every, set(every)
     else:
         assert isinstance(model, FlowModel)
         transmission = [_given_as(problem, flow.rate) for flow in model.flows if flow.contact_with]
@@ -117,39 +136,58 @@ def _changing_gradually(draft: Draft, rate: str, span: float) -> Draft:
 
 
 def _other_beginnings(plain: Draft, problem: FitProblem) -> Iterator[Candidate]:
-    model, scenario = problem.scenario.definition, problem.scenario
-    draft = plain.copy()
-    for name, value in _first_infected(problem).items():
-        if not any(f"{free}.".startswith(f"{name}.") or name.startswith(f"{free}.") for free in plain.free):
-            most = value * 1e5 if isinstance(model, Equations) else scenario.population
-            draft.free[name] = [value / 1e3, most]
-    if draft.free != plain.free:
-        yield Candidate("a free initial size", draft)
-    if isinstance(model, FlowModel) and scenario.population and model.infected:
+    model, scenario, infected = problem.scenario.definition, problem.scenario, _infected(problem)
+    seeded = _with_free_first_values(plain, problem, infected, (1e-3, 1e5))
+    if seeded.free != plain.free:
+        yield Candidate("a free initial size", seeded)
+    largest = max(counts.values.max() for counts in problem.observed)
+    if isinstance(model, FlowModel) and scenario.population and infected:
         draft = plain.as_equations(problem)
-        largest = max(counts.values.max() for counts in problem.observed)
         draft.free[population := draft.renamed["population"]] = [scenario.population / 1e6, scenario.population * 100]
         draft.seeds = [*draft.seeds, draft.seeds[0] | {population: 3 * largest}]
         yield Candidate("a free population", draft)
+    elif isinstance(model, Equations):
+        draft = _with_free_first_values(
+            plain, problem, [n for n in model.compartments if n not in infected], (1e-4, 1e2)
+        )
+        if draft.free != plain.free:
+            yield Candidate("a free population", draft)
+    if infected:
+        draft = plain.as_equations(problem)
+        imports = draft.add("imports", 1e-4 * largest / problem.last_day, [0, None])
+        draft.fields["model"]["equations"][infected[0]] += f" + {imports}"
+        yield Candidate("imported cases", draft)
 
 
-def _first_infected(problem: FitProblem) -> Values:
-    """The values that set how many are infected at the start, by their names in `free`."""
+def _infected(problem: FitProblem) -> list[str]:
+    """Without a list of them, they are those that start above zero but for the largest, which is the susceptibles."""
     model, scenario = problem.scenario.definition, problem.scenario
-    firsts = {name: value for name, value in scenario.initial_values.items() if value > 0}
-    infected = set(model.new_infections)
-    if not infected:
-        # Without a list of them, they are all but the largest, which is the susceptibles.
-        largest = max(firsts, key=firsts.__getitem__, default="")
-        infected = set(model.compartments) - ({largest.partition(".")[0]} if len(firsts) > 1 else set())
-    found = {f"initial.{name}": value for name, value in firsts.items() if name.partition(".")[0] in infected}
-    if isinstance(model, Equations):
-        seeding = [tree for state, tree in model.initial.items() if state.partition(".")[0] in infected]
-        in_equations = _used_by(model, {name for tree in model.equations.values() for name in names(tree)})
-        for name in sorted(_used_by(model, {name for tree in seeding for name in names(tree)}) - in_equations):
-            if isinstance(value := scenario.parameters.get(name), float) and value > 0:
-                found[name] = value
-    return found
+    if model.new_infections or isinstance(model, FlowModel):
+        return list(model.new_infections)
+    system = System(scenario)
+    firsts = walk.values_from(model.lowered.tape, system.layout, system.numbers, 0)[: len(model.states)]
+    sizes = dict(zip(model.compartments, firsts.reshape(len(model.compartments), -1).sum(axis=1), strict=True))
+    present = sorted((name for name in sizes if sizes[name] > 0), key=sizes.__getitem__)
+    return [name for name in model.compartments if name in (present[:-1] or present)]
+
+
+def _with_free_first_values(
+    plain: Draft, problem: FitProblem, compartments: list[str], factors: tuple[float, float]
+) -> Draft:
+    """Those that are fixed above zero may become so many times as large."""
+    draft, scenario = plain.copy(), problem.scenario
+    for state, value in scenario.initial_values.items():
+        name = f"initial.{state}"
+        is_free = any(f"{name}.".startswith(f"{free}.") for free in plain.free)
+        if value > 0 and state.partition(".")[0] in compartments and not is_free:
+            most = value * factors[1] if isinstance(scenario.definition, Equations) else scenario.population
+            draft.free[name] = [value * factors[0], most]
+    for state in compartments:
+        if isinstance(text := scenario.initial.get(state), str) and not set(names(parse(text))) & set(
+            _free_parameters(problem)
+        ):
+            draft.fields["initial"][state] = f"{draft.add(f'{state}_0_factor', 1.0, list(factors))}*({text})"
+    return draft
 
 
 def _other_waiting_times(plain: Draft, problem: FitProblem, model: FlowModel) -> Iterator[Candidate]:

@@ -8,10 +8,9 @@ from pydantic import ValidationError
 
 from fracepi import limits
 from fracepi.errors import FracepiError
-from fracepi.presentation.words import number, order
+from fracepi.presentation.words import number
 from fracepi.progress import Progress, each, part
 from fracepi.schema.base import FieldError
-from fracepi.schema.scenario import Scenario
 from fracepi.work.calibration.evidence import rivals
 from fracepi.work.calibration.inference_types import AS_GOOD, Likelihood, OrderEvidence, Rival, Verdict
 from fracepi.work.calibration.possibility import why_impossible
@@ -23,43 +22,66 @@ from fracepi.work.calibration.start import scenario_at
 PLAIN = "order 1"
 _MOST_STARTS = 4
 """Of the fit that is made again under another likelihood, beside the optima that are known."""
+_NEAR_ONE = 0.01
+"""Such an order changes only the far tail, where a few stray cases decide the fit."""
 _SMALLEST_COUNTS = 10
 """Values that are no whole numbers and never reach this are shares or rates, and no counts."""
 
 _LIKELIHOODS: dict[str, Likelihood] = {"negative_binomial": "negative_binomial", "poisson": "poisson"}
 
 
-def weigh(
-    problem: FitProblem, fitter: Fitter, fitted: Scenario, progress: Progress, *, is_possible: bool
-) -> OrderEvidence:
+def weigh(problem: FitProblem, fitter: Fitter, progress: Progress, *, is_possible: bool) -> OrderEvidence:
     """`fitter` has found the optima of the problem, in which an order is free."""
     assert fitter.classical
     best, plain, objective = fitter.optima[0], fitter.classical.best, fitter.search.objective
+    subject, orders = _subject(fitter)
     aic, likelihood = objective.loss.aic(best.loss, len(best.point)), _LIKELIHOODS.get(problem.loss)
-    if plain and plain.loss <= best.loss + objective.margin(best.loss):
-        found, is_needed = [_plain_rival(problem, fitter, has_aic=aic is not None)], False
+    why_not_needed = "order 1 does as well"
+    if plain and plain.loss <= best.loss + objective.reach(best.loss):
+        found = [_plain_rival(problem, fitter, has_aic=aic is not None)]
     else:
-        problem, fitter = _by_a_likelihood(problem, fitter, part(progress, 0, 0.2))
-        aic, likelihood = _aic(fitter.search, fitter.optima[0]), _LIKELIHOODS.get(problem.loss, "normal")
-        found = [_plain_rival(problem, fitter, has_aic=True)]
-        if is_needed := not _does_as_well(found[0], aic):
-            found += _other_rivals(problem, fitter, part(progress, 0.2, 1))
+        asked, (problem, fitter) = fitter, _by_a_likelihood(problem, fitter, part(progress, 0, 0.2))
+        best, likelihood = fitter.optima[0], _LIKELIHOODS.get(problem.loss, "normal")
+        aic, found = _aic(fitter.search, best), [_plain_rival(problem, fitter, has_aic=True)]
+        if fitter is not asked:
+            why_not_needed += ", once the noise of counts is allowed for"
+            is_possible &= _is_possible(problem, fitter.search, best)
+            refitted, orders = _subject(fitter)
+            subject += f" ({refitted.removeprefix('The order ')} by the likelihood)" * (refitted != subject)
+        if not _does_as_well(found[0], aic):
+            why_not_needed = f"the order is within {_NEAR_ONE:g} of 1" * all(
+                abs(each - 1) < _NEAR_ONE for each in orders
+            )
+        found += [] if why_not_needed else _other_rivals(problem, fitter, part(progress, 0.2, 1))
     found.sort(key=lambda rival: math.inf if rival.aic is None else rival.aic)
-    subject = f"The order {order(fitted.order)}" if isinstance(fitted.order, float) else "The choice of orders"
     verdict: Verdict
     if not is_possible:
         verdict, sentence = "impossible", f"{subject} is not endorsed, since its fit is impossible."
-        if is_needed and aic is not None and found[0].aic is not None:
+        if not why_not_needed and aic is not None and found[0].aic is not None:
             sentence += (
                 f" The best classical model ({found[0].name}) has an AIC of {found[0].aic:,.1f}, against {aic:,.1f}."
             )
-    elif not is_needed or aic is None:
-        verdict, sentence = "not_needed", "A fractional order is not needed: order 1 does as well."
+    elif why_not_needed or aic is None:
+        verdict, sentence = "not_needed", f"A fractional order is not needed: {why_not_needed}."
     else:
         verdict, sentence = _verdict(subject, aic, found)
     if verdict == "supported" and (more := len(rivals.rates_to_vary(problem)[0]) - rivals.MOST_RATES) > 0:
-        sentence += f" {more} more free rates were not varied in time."
-    return OrderEvidence(verdict=verdict, sentence=sentence, likelihood=likelihood, aic=aic, rivals=found)
+        sentence += f" {more} more rates were not varied in time."
+    values = fitter.search.objective.space.named(best.point)
+    return OrderEvidence(
+        verdict=verdict, sentence=sentence, likelihood=likelihood, aic=aic, parameters=values, rivals=found
+    )
+
+
+def _subject(fitter: Fitter) -> tuple[str, list[float]]:
+    """With the order of each compartment."""
+    objective = fitter.search.objective
+    orders = objective.system.orders(objective.numbers(fitter.optima[0].point[np.newaxis])[0])
+    return f"The order {orders[0]:.3g}" if len(set(orders)) == 1 else "The choice of orders", orders
+
+
+def _is_possible(problem: FitProblem, search: Search, optimum: Optimum) -> bool:
+    return not why_impossible(problem.scenario, search.objective.accurate(optimum.point).solution, counts_people=False)
 
 
 def _does_as_well(rival: Rival, aic: float) -> bool:
@@ -69,11 +91,11 @@ def _does_as_well(rival: Rival, aic: float) -> bool:
 def _verdict(subject: str, aic: float, found: list[Rival]) -> tuple[Verdict, str]:
     """The rivals are in order."""
     best, failed = found[0], sum(rival.aic is None for rival in found)
-    if best.aic is None:
-        return "not_needed", f"{subject} could not be tested, since no classical model could be solved in its bounds."
-    if _does_as_well(best, aic):
+    if best.aic is not None and _does_as_well(best, aic):
         how = f"better, by {number(aic - best.aic)} in AIC" if best.aic < aic - AS_GOOD else "as well, by AIC"
         return "explained_otherwise", f"{subject} is no evidence of memory: order 1 with {best.name} fits {how}."
+    if best.aic is None or failed > len(found) / 3:
+        return "untested", f"{subject} is untested: {failed} of {len(found)} classical rivals could not be fitted."
     return "supported", (
         f"{subject} is supported: it beats all {len(found) - failed} classical rivals, and the best of them "
         f"({best.name}) by {number(best.aic - aic)} in AIC.{f' {failed} more could not be fitted.' * bool(failed)}"
@@ -146,14 +168,7 @@ def _fitted(candidate: rivals.Candidate, like: FitProblem, progress: Progress) -
         starts = [*map(space.at, candidate.draft.seeds), *space.starts(2, np.random.default_rng(like.seed))[1:]]
         coarse = search.distinct([search.from_start(s, report, tolerance=1e-4) for s, report in each(starts, progress)])
         refined = (search.near(each.point, each.level, part(progress, 1, 1)) for each in coarse)
-        possible = (
-            optimum
-            for optimum in refined
-            if optimum
-            and not why_impossible(
-                problem.scenario, search.objective.accurate(optimum.point).solution, counts_people=False
-            )
-        )
+        possible = (optimum for optimum in refined if optimum and _is_possible(problem, search, optimum))
         return _rival(candidate.name, problem, search, next(possible, None))
     except (ValidationError, FieldError, FracepiError):
         return Rival(name=candidate.name, aic=None, parameters={}, scenario=None)

@@ -15,6 +15,7 @@ _BAD_NEWS = {
     "looks_cumulative": "The counts look like a running total, and were fitted as new ones.",
     "poor_fit": "The model does not follow the counts.",
     "totals_missed": "The fit misses the reported total by far.",
+    "negative_counts": "The fit has counts below zero.",
     "not_converged": "The fit had not converged.",
 }
 _TOO_NARROW = {"overdispersed", "not_a_confidence_interval", "residuals_correlated"}

@@ -45,7 +45,7 @@ def against_the_counts(curves: Curves, fit: Fit) -> Iterator[Picture]:
             plot.points(plot.time(view.t), view.observed)
             t, values = curves.smooth(view)
             plot.axes.plot(plot.time(t), values, color=BLUE, label="Fit")
-            if curves.rival and fit.reporting_fraction and view.period != -1:
+            if curves.rival and fit.series in curves.rival[1].series and fit.reporting_fraction and view.period != -1:
                 name, run = curves.rival
                 fraction = run.fractions.get(f"reporting_fraction.{index}", run.fractions.get("reporting_fraction"))
                 t, values = run.through(view, fit.reporting_fraction if fraction is None else fraction)

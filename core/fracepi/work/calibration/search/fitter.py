@@ -87,7 +87,7 @@ class Fitter:
         def log_r0(point: Floats) -> float:
             return math.log(objective.r0(point) or math.nan)
 
-        if objective.loss.has_intervals and objective.r0(self.optima[0].point):
+        if objective.has_intervals and objective.r0(self.optima[0].point):
             found.setdefault(R0, Quantity(log_r0, math.log(1.25)))
         return found
 

@@ -4,9 +4,8 @@ Within one descent the mesh's `level` is fixed, so that the loss is a smooth fun
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,11 +31,8 @@ class Optimum:
     converged: bool
 
 
-class Tether(NamedTuple):
-    """One more residual, which is linear in the point."""
-
-    slopes: Floats
-    offset: float
+Tether = Callable[[Floats], Floats]
+"""One more residual, for each of some points."""
 
 
 class Search:
@@ -142,7 +138,7 @@ class Search:
         def residuals(points: Floats) -> Floats:
             progress(0)
             rows = self.objective.residuals(whole(points), level, rough=rough)
-            return np.column_stack([rows, whole(points) @ tether.slopes + tether.offset]) if tether else rows
+            return np.column_stack([rows, tether(whole(points))]) if tether else rows
 
         groups = None if rough else self.objective.loss.groups
         # A profile takes many descents, so it has the quickest optimiser whatever was asked for.

@@ -71,6 +71,9 @@ class Objective:
             for index, name in enumerate(space.names)
             if name in problem.priors_by_name
         ]
+        # Least squares takes its noise from the residuals, and has none left if there are too few counts.
+        is_saturated = problem.loss == "least_squares" and len(self.loss.counts) <= len(space.names)
+        self.has_intervals = self.loss.has_intervals and not is_saturated
         self.freedom = max(len(self.loss.counts) - len(space.names), 1)
 
         # The observations' own values follow the scenario's in one vector.

@@ -14,15 +14,19 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.progress import Progress
-from fracepi.work.calibration.search.multistart import Optimum, Search, Tether
+from fracepi.work.calibration.search.multistart import Optimum, Search
 
 _MOST_STEPS, _MOST_CORRECTIONS = 24, 7
 _CLOSE = 0.03
 """An end is interpolated once a point is this near to it, as a share of the way there."""
+_SURELY_INSIDE = 0.9
+"""As a share of the rise that ends an interval. A coarse mesh may be off by the rest."""
 _SETTLED = 0.005
 """A descent stops at a gain of this share of the rise that ends an interval."""
 _STIFFNESS = 12.0
 """A tether gives way by the inverse of its square."""
+_TANGENT_ERROR = 0.03
+"""As a share of the distance from the best value."""
 _DIFFERENCE = 1e-5
 
 
@@ -65,6 +69,8 @@ class Profiler:
         self._reach_in_squares = objective.loss.in_squares(self.reach)
         squares = best.loss if objective.loss.groups else float(residuals @ residuals)
         self._tolerance = min(_SETTLED * self._reach_in_squares / (squares + 1e-300), 1e-3)
+        self._good = [each.point for each in optima if each.loss <= best.loss + self.reach]
+        """The fits within the limit that have been met so far."""
         self._level = search.coarser_level(best)
         # Each mesh is measured against its own best fit, so that its error cancels.
         self._centres = {
@@ -90,6 +96,7 @@ class Profiler:
         if len(path) > 1:
             self._find_the_end(side, path, reached)
         side.steps.sort(key=lambda step: step.distance)
+        self._good += [step.optimum.point for step in side.within(_SURELY_INSIDE * self.reach)[-1:]]
         return side
 
     def _walk(self, quantity: Quantity, direction: int, reached: Callable[..., Step]) -> list[Step]:
@@ -106,9 +113,8 @@ class Profiler:
             room = self._space.upper[quantity.index] - origin if direction > 0 else origin
             # The fits that are nearly as good may reach further than the interval.
             highest = max(self.reach, self.margin)
-        # Another optimum that is nearly as good lies within the interval, whatever lies between.
-        good = [each.point for each in self._optima if each.loss <= best.loss + self.reach]
-        furthest = max(good, key=lambda point: direction * quantity.at(point))
+        # Any fit that is good enough lies within the interval, whatever lies between.
+        furthest = max(self._good, key=lambda point: np.nan_to_num(direction * quantity.at(point), nan=-np.inf))
         known_good = direction * (quantity.at(furthest) - origin)
         for _ in range(_MOST_STEPS):
             last, distance = path[-1], min(distance, room)
@@ -117,7 +123,8 @@ class Profiler:
             step = reached(
                 distance, [last.optimum.point + (distance - last.distance) * tangent, last.optimum.point], self._level
             )
-            if step.rise > self.reach and known_good > distance:
+            # Beyond the point that failed, or short of it but in another valley.
+            if step.rise > self.reach and known_good > last.distance + 0.2 * (distance - last.distance):
                 distance, known_good = known_good, 0
                 step = reached(distance, [furthest], self._level)
             if step.rise <= self.reach and step.distance - last.distance < 0.1 * (distance - last.distance):
@@ -185,9 +192,19 @@ class Profiler:
             points[:, quantity.index] = np.clip(target, 0, self._space.upper[quantity.index])
             start = points[search.objective.losses(points, level).argmin()]
             return search.descend(start, level, progress, held=quantity.index, tolerance=self._tolerance)
-        start = points[np.isfinite(search.objective.losses(points, level)).argmax()]
-        # The function is costly, so the tether follows its tangent. Where that ends is a point of the profile too.
         weight = _STIFFNESS * math.sqrt(self._reach_in_squares) / max(distance, 1e-12)
-        slopes, excess = self._slopes(quantity, start), np.nan_to_num(quantity.at(start) - target)
-        tether = Tether(weight * slopes, weight * (excess - slopes @ start))
-        return search.descend(start, level, progress, tether=tether, tolerance=self._tolerance)
+
+        def tether(points: Floats) -> Floats:
+            return np.array([weight * (quantity.at(point) - target) for point in points])
+
+        squares = np.square(search.objective.residuals(points, level)).sum(axis=1) + np.square(tether(points))
+        start = points[np.nan_to_num(squares, nan=np.inf).argmin()]
+        # The function may be costly, so its tangent is tried first. In a long curved valley that will not do.
+        slopes, excess = weight * self._slopes(quantity, start), np.nan_to_num(tether(start[np.newaxis]))
+        found = search.descend(
+            start, level, progress, tether=lambda points: (points - start) @ slopes + excess, tolerance=self._tolerance
+        )
+        missed = tether(found.point[np.newaxis]) - ((found.point - start) @ slopes + excess)
+        if abs(missed[0]) <= _TANGENT_ERROR * weight * distance:
+            return found
+        return search.descend(start, level, progress, tether=tether, tolerance=self._tolerance / 10)

@@ -27,10 +27,18 @@ def bands(
         return np.hstack([counts, np.diff(counts, prepend=0)])
 
     of_counts, of_rises = map(objective.by_observation, np.split(spread.variance(counts_and_rises), 2))
+    if spread.draws is not None:
+        # Priors may take the posterior away from the best fit.
+        means = np.ma.masked_invalid(objective.model_counts(spread.draws, spread.level)).mean(axis=0)
+        models = objective.by_observation(means.filled(np.concatenate(models)))
     if problem.loss == "least_squares":
         noise, reach = best.loss / objective.freedom, special.stdtrit(objective.freedom, _LEVELS[1])
         half_widths = (reach * np.sqrt(noise + variance) for variance in of_counts)
-        return [Predictive(lower=m - h, upper=m + h, increments=None) for m, h in zip(models, half_widths, strict=True)]
+        least = 0 if objective.loss.counts.min() >= 0 else -np.inf
+        return [
+            Predictive(lower=np.maximum(model - half, least), upper=np.maximum(model + half, least), increments=None)
+            for model, half in zip(models, half_widths, strict=True)
+        ]
 
     found, points = [], best.point[np.newaxis] if spread.draws is None else spread.draws
     extra_noise = (1 / objective.own(objective.numbers(points))[1]).mean(axis=0) * (problem.loss != "poisson")

@@ -50,8 +50,10 @@ def along_the_fit(
     lower = upper = None
     if spread.draws is not None:
         draws = numbers_at(spread.draws)[:, known]
-        lower, upper = np.quantile(np.where(np.isfinite(draws), draws, value[known]), [0.025, 0.975], axis=0)
-    elif objective.loss.has_intervals:
+        lower, value[known], upper = np.quantile(
+            np.where(np.isfinite(draws), draws, value[known]), [0.025, 0.5, 0.975], axis=0
+        )
+    elif objective.has_intervals:
         some = times[np.unique(np.linspace(0, len(times) - 1, _EXTREME_TIMES).astype(int))]
         extremes = spread.extremes(partial(numbers_at, times=some), objective)
         curves = np.vstack([value, numbers_at(np.vstack([extremes, *ends]))])
