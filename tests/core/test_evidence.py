@@ -66,7 +66,8 @@ def test_a_lockdown_is_no_memory_whatever_the_loss():
 def test_a_wrong_population_is_no_memory_even_where_nobody_is_named_infected():
     states = {"S": "-beta*S*I/1e6", "I": "beta*S*I/1e6 - gamma*I"}
     scenario = equations(states, {"S": 1e6, "I": 100}, {"beta": 0.6, "gamma": 0.2}, duration=90)
-    evidence = calibrate(fit_to(EPIDEMIC | {"population": 2e5}, scenario)).order_evidence
+    truth = EPIDEMIC | {"population": 2e5, "days": 32, "output_step": 1}
+    evidence = calibrate(fit_to(truth, scenario)).order_evidence
     aics = {rival.name: rival.aic for rival in evidence.rivals}
     assert (evidence.verdict, aics["a free population"] < evidence.aic) == ("explained_otherwise", True)
 

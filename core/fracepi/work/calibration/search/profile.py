@@ -25,8 +25,8 @@ _SETTLED = 0.005
 """A descent stops at a gain of this share of the rise that ends an interval."""
 _STIFFNESS = 12.0
 """A tether gives way by the inverse of its square."""
-_TANGENT_ERROR = 0.03
-"""As a share of the distance from the best value."""
+_TANGENT_ERROR, _SHORTFALL = 0.03, 0.02
+"""As shares of the span that is being searched."""
 _DIFFERENCE = 1e-5
 
 
@@ -85,8 +85,8 @@ class Profiler:
         best = self._optima[0]
         origin = quantity.at(best.point)
 
-        def reached(distance: float, starts: list[Floats], level: int) -> Step:
-            optimum = self._held(quantity, origin + direction * distance, distance, starts, level, progress)
+        def reached(distance: float, starts: list[Floats], level: int, span: float | None = None) -> Step:
+            optimum = self._held(quantity, origin + direction * distance, span or distance, starts, level, progress)
             distance = direction * (quantity.at(optimum.point) - origin)
             rise = optimum.loss - self._centres[level].loss
             return Step(distance, rise, optimum) if math.isfinite(distance) else Step(0, math.inf, optimum)
@@ -153,7 +153,7 @@ class Profiler:
             share = self._share(inner, outer)
             distance = inner.distance + share * (outer.distance - inner.distance)
             between = inner.optimum.point + share * (outer.optimum.point - inner.optimum.point)
-            step = reached(distance, [between, inner.optimum.point], level)
+            step = reached(distance, [between, inner.optimum.point], level, 2 * (outer.distance - inner.distance))
             if math.isinf(step.rise):
                 outer = Step(distance, math.inf, step.optimum)
                 continue
@@ -184,15 +184,36 @@ class Profiler:
         return np.asarray(np.nan_to_num(changes / steps))
 
     def _held(
-        self, quantity: Quantity, target: float, distance: float, starts: list[Floats], level: int, progress: Progress
+        self, quantity: Quantity, target: float, span: float, starts: list[Floats], level: int, progress: Progress
     ) -> Optimum:
-        """From the best of the starts."""
+        """From the best of the starts. A function is held to within a small share of `span`."""
         search, points = self._search, np.clip(starts, 0, self._space.upper)
         if quantity.index is not None:
             points[:, quantity.index] = np.clip(target, 0, self._space.upper[quantity.index])
             start = points[search.objective.losses(points, level).argmin()]
             return search.descend(start, level, progress, held=quantity.index, tolerance=self._tolerance)
-        weight = _STIFFNESS * math.sqrt(self._reach_in_squares) / max(distance, 1e-12)
+        weight = _STIFFNESS * math.sqrt(self._reach_in_squares) / max(span, 1e-12)
+        found = self._tethered(quantity, target, span, weight, points, level, progress)
+        # Against a steep wall behind a level floor, the tether gives way before the loss has risen enough.
+        for factor in (10, 100):
+            is_short = abs(quantity.at(found.point) - target) > _SHORTFALL * span
+            if not (is_short and found.loss <= self._centres[level].loss + self.reach):
+                break
+            found = self._tethered(quantity, target, span, factor * weight, found.point[None], level, progress)
+        return found
+
+    def _tethered(
+        self,
+        quantity: Quantity,
+        target: float,
+        span: float,
+        weight: float,
+        points: Floats,
+        level: int,
+        progress: Progress,
+    ) -> Optimum:
+        """With one more residual, which pulls the quantity towards the target."""
+        search = self._search
 
         def tether(points: Floats) -> Floats:
             return np.array([weight * (quantity.at(point) - target) for point in points])
@@ -205,6 +226,6 @@ class Profiler:
             start, level, progress, tether=lambda points: (points - start) @ slopes + excess, tolerance=self._tolerance
         )
         missed = tether(found.point[np.newaxis]) - ((found.point - start) @ slopes + excess)
-        if abs(missed[0]) <= _TANGENT_ERROR * weight * distance:
+        if abs(missed[0]) <= _TANGENT_ERROR * weight * span:
             return found
         return search.descend(start, level, progress, tether=tether, tolerance=self._tolerance / 10)
