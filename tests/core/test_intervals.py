@@ -75,7 +75,7 @@ def test_the_band_of_a_count_is_a_little_wider_than_its_noise():
     lower, upper = stats.poisson.interval(0.95, fit.model)
     assert all(0 <= wider <= 4 for wider in [*(lower - fit.predictive.lower), *(fit.predictive.upper - upper)])
     assert fit.predictive.upper[0] > upper[0]
-    assert as_csv(result).startswith("t,series,observed,model,lower,upper\r\n1,I,41,")
+    assert as_csv(result).startswith("t,series,observed,model\r\n1,I,41,")
 
 
 ILL = [4, 9, 21, 60, 101, 190, 231, 214, 150, 122, 71, 50]

@@ -223,13 +223,16 @@ class Calibration(Fitted, WorkResult):
     warnings: list[ResultWarning]
 
     def tabulate(self) -> Rows:
+        """The bands are left out, since programs read these four columns by position."""
         has_dates = self.fit[0].dates is not None
         rows = (
-            (when, fit.series, *values)
+            (when, fit.series, observed, model)
             for fit in self.fit
-            for when, *values in zip(fit.dates or self.times(fit).tolist(), *_columns(fit), strict=True)
+            for when, observed, model in zip(
+                fit.dates or self.times(fit).tolist(), fit.observed.tolist(), fit.model.tolist(), strict=True
+            )
         )
-        return (["date" if has_dates else "t", "series", "observed", "model", "lower", "upper"], rows)
+        return (["date" if has_dates else "t", "series", "observed", "model"], rows)
 
     def times(self, fit: Fit) -> Floats:
         """A result of the first release has only the dates."""
@@ -237,8 +240,3 @@ class Calibration(Fitted, WorkResult):
 
     def highlights(self) -> Highlights:
         return Highlights(data=self.data, parameters=self.parameters, reproduction_number=self.summary.pieces[-1].r0)
-
-
-def _columns(fit: Fit) -> list[list[float | None]]:
-    band = (fit.predictive.lower, fit.predictive.upper) if fit.predictive else (np.full(len(fit.model), None),) * 2
-    return [column.tolist() for column in (fit.observed, fit.model, *band)]
