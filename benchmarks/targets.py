@@ -12,7 +12,8 @@ import numpy as np
 import fracepi
 from benchmarks import peers
 from benchmarks.timing import interleaved, shown
-from tests.cases import SHARED, example, pieces, with_parameters
+from fracepi import limits
+from tests.cases import SHARED, equations, example, outbreak, pieces, with_parameters
 
 _SAME = 1e-8
 """Answers that differ by more than this share of a peak are not of equal accuracy."""
@@ -133,4 +134,42 @@ def many_sets(_):
     yield "512 sets of Case 1, on two cores", figure, one >= 1.7 * two
 
 
+def _eight_states():
+    """With births and deaths, so that it has an endemic equilibrium to find."""
+    states = {
+        "S": "mu*N - infection + w*R - (v + mu)*S",
+        "V": "v*S - 0.2*force*V - mu*V",
+        "E": "infection + 0.2*force*V - (sigma + mu)*E",
+        "A": "0.4*sigma*E - (gamma + mu)*A",
+        "I": "0.6*sigma*E - (gamma + q + h + mu)*I",
+        "Q": "q*I - (gamma + mu)*Q",
+        "H": "h*I - (gamma + delta + mu)*H",
+        "R": "gamma*(A + I + Q + H) - (w + mu)*R",
+    }
+    rates = {"N": 1e6, "mu": 4e-5, "w": 0.005, "v": 1e-5, "beta": 0.8, "sigma": 0.3, "gamma": 0.15}
+    parts = {"definitions": {"force": "beta*(I + 0.5*A)/N", "infection": "force*S"}, "infected": ["E", "A", "I"]}
+    rates |= {"q": 0.05, "h": 0.01, "delta": 0.02}
+    return equations(states, {"S": "N", "I": 10}, rates, order=0.9, duration=200, **parts)
+
+
+def analysis(_):
+    scenario = _eight_states()
+    ours, one = interleaved(partial(fracepi.analyse, {"scenario": scenario}), partial(fracepi.simulate, scenario))
+    figure = f"{ours / one:.1f} simulations (at most 30): {shown(ours)} against {shown(one)}"
+    yield "An analysis of 8 states", figure, ours <= 30 * one
+
+
+def prcc_samples(_):
+    for name, scenario in (("SEIR", outbreak()), ("8 states", _eight_states())):
+        ranges = {"order": [0.8, 1], "beta": [0.4, 0.9]}
+        values = {each: np.linspace(*ends, 100).tolist() for each, ends in ranges.items()}
+        request = {"scenario": scenario, "ranges": ranges, "outputs": ["r0", "peak.I"], "samples": 10_000}
+        sweep = partial(fracepi.sweep, {"scenario": scenario, "values": values})
+        with limits.changed(max_rows=10**6):
+            ours, swept = interleaved(partial(fracepi.sensitivity, request), sweep, rounds=1)
+        figure = f"{ours / swept:.2f} of a sweep of as many (at most 1): {shown(ours)} against {shown(swept)}"
+        yield f"10,000 PRCC samples, {name}", figure, ours <= swept
+
+
 MEASURES = (against_fdeint, long_run_over_http, scaling, case_one_over_http, fit_as_a_job, many_sets)
+MEASURES += (analysis, prcc_samples)

@@ -20,10 +20,12 @@ from fracepi.work.analysis.types import Analysis, AnalysisRequest
 from fracepi.work.backtest.types import Backtest, BacktestRequest
 from fracepi.work.calibration.types import Calibration, CalibrationRequest
 from fracepi.work.comparison.types import Comparison, ComparisonRequest
+from fracepi.work.control.types import Control, ControlRequest
 from fracepi.work.forecast.types import Forecast, ForecastRequest
 from fracepi.work.kinds import KINDS
 from fracepi.work.regional_backtest.types import RegionalBacktest, RegionalBacktestRequest
 from fracepi.work.regional_forecast.types import RegionalForecast, RegionalForecastRequest
+from fracepi.work.sensitivity.types import Sensitivity, SensitivityRequest
 from fracepi.work.simulation.types import Simulation
 from fracepi.work.sweep.types import Sweep, SweepRequest
 from fracepi.work.validation.types import Validation, ValidationRequest
@@ -67,7 +69,7 @@ class Client:
         return run_on(self, "analysis", request, Analysis, None)
 
     def sweep(self, request: SweepRequest | Fields, *, progress: Progress | None = None) -> Sweep:
-        """This and the next seven submit a job, wait for it, and return its result."""
+        """This and the other kinds below submit a job, wait for it, and return its result."""
         return run_on(self, "sweep", request, Sweep, progress)
 
     def calibrate(self, request: CalibrationRequest | Fields, *, progress: Progress | None = None) -> Calibration:
@@ -75,6 +77,12 @@ class Client:
 
     def compare(self, request: ComparisonRequest | Fields, *, progress: Progress | None = None) -> Comparison:
         return run_on(self, "comparison", request, Comparison, progress)
+
+    def sensitivity(self, request: SensitivityRequest | Fields, *, progress: Progress | None = None) -> Sensitivity:
+        return run_on(self, "sensitivity", request, Sensitivity, progress)
+
+    def control(self, request: ControlRequest | Fields, *, progress: Progress | None = None) -> Control:
+        return run_on(self, "control", request, Control, progress)
 
     def validate(self, request: ValidationRequest | Fields, *, progress: Progress | None = None) -> Validation:
         return run_on(self, "validation", request, Validation, progress)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from fracepi.work.calibration.types import Calibration as Calibration, CalibrationRequest as CalibrationRequest
     from fracepi.work.comparison.run import compare as compare
     from fracepi.work.comparison.types import Comparison as Comparison, ComparisonRequest as ComparisonRequest
+    from fracepi.work.control.run import control as control
+    from fracepi.work.control.types import Control as Control, ControlRequest as ControlRequest
     from fracepi.work.forecast.run import forecast as forecast
     from fracepi.work.forecast.types import Forecast as Forecast, ForecastRequest as ForecastRequest
     from fracepi.work.regional_backtest.run import backtest_regions as backtest_regions
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
         RegionalForecast as RegionalForecast,
         RegionalForecastRequest as RegionalForecastRequest,
     )
+    from fracepi.work.sensitivity.run import sensitivity as sensitivity
+    from fracepi.work.sensitivity.types import Sensitivity as Sensitivity, SensitivityRequest as SensitivityRequest
     from fracepi.work.simulation.run import simulate as simulate
     from fracepi.work.simulation.types import Simulation as Simulation
     from fracepi.work.sweep.run import sweep as sweep

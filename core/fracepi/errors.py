@@ -65,6 +65,12 @@ class TooManyStepsError(SolverError):
     code = "too_many_steps"
 
 
+class ImpossibleValuesError(FracepiError):
+    """One set of varied values is none that a scenario could hold."""
+
+    code = "impossible_values"
+
+
 class FitFailedError(FracepiError):
     """The model could not be solved at any starting point of a calibration."""
 

@@ -26,6 +26,8 @@ class Limits(BaseModel):
     max_flows: PositiveInt = 150
     max_states: PositiveInt = 300
     """Of equations: their number times the groups."""
+    max_branch_states: PositiveInt = 40
+    """In a bifurcation diagram that is not a job."""
     max_definitions: PositiveInt = 200
     max_parameters: PositiveInt = 300
     max_expression_length: PositiveInt = 5000
@@ -39,6 +41,10 @@ class Limits(BaseModel):
     max_unpacked_bytes: PositiveInt = 2**30
     max_observed: PositiveInt = 20
     max_free: PositiveInt = 100
+    max_samples: PositiveInt = 1_000_000
+    """The runs of one sensitivity analysis."""
+    max_control_values: PositiveInt = 400
+    """Controls times pieces."""
     max_starts: PositiveInt = 256
     max_iterations: PositiveInt = 200_000
     max_orders: PositiveInt = 20

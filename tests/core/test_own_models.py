@@ -53,7 +53,7 @@ def test_r0_of_the_examples():
         return simulate(example(name, order=1)).summary.pieces[-1].r0
 
     assert r0("own-seirs") == pytest.approx(0.45 / 0.2)
-    assert r0("own-vaccination") == pytest.approx(0.3 / 0.15)
+    assert r0("own-vaccination") == pytest.approx(0.2 * 0.3 / 0.15)  # In the end, everyone is vaccinated.
     assert r0("own-hospital") == pytest.approx(0.45 / 0.206 * (1 + 0.05 * 0.006 / 0.115))
 
 

@@ -34,8 +34,8 @@ ANALYTIC = {
 def linearised(scenario, time=0.0):
     system = System(Scenario(**scenario))
     tape = system.model.lowered.tape
-    values = walk.values_from(tape, system.layout, system.numbers, time)
-    jacobian = walk.linearise(tape, values, tape.slopes)
+    (values,) = walk.values_from(tape, system.layout, system.numbers[None], time)
+    (jacobian,) = walk.linearise(tape, values[None], tape.slopes).jacobians
     return values[: len(tape.slopes)], values[tape.slopes], jacobian
 
 

@@ -48,6 +48,12 @@ def marked_up_groups():
     return equations(states, initial, groups=["<b>$\\frac{$</b>", "65+"], infected=["I"], time_unit="week")
 
 
+def marked_up_ranges():
+    group = marked_up_groups()["model"]["groups"][0]
+    ranges = {f"initial.I.{group}": [0.01, 0.1], "order": [0.7, 1]}
+    return {"scenario": marked_up_groups(), "ranges": ranges, "outputs": [f"peak.I.{group}"], "samples": 16}
+
+
 def marked_up_regions(**more):
     populations = {MARKUP: 1e6, "South": 5e5}
     return regional_request(synthetic_regions(20, populations), populations=populations, **more)
@@ -71,6 +77,9 @@ def marked_up_regions(**more):
         ("simulations", lambda: example("own-hospital"), ["phase diagram"]),
         ("simulations", marked_up_groups, ["I in each group"]),
         ("sweeps", lambda: example("santos-lockdowns"), ["I over time", "The peak of I"]),
+        ("analyses", lambda: example("backward-bifurcation"), ["Bifurcation diagram", "(endemic): unstable"]),
+        ("sensitivities", marked_up_ranges, ["What moves the peak of I.<b>", "over the samples"]),
+        ("controls", lambda: example("hospital-beds", pieces=3), ["The control distancing", "H"]),
     ],
     ids=[
         "fit",
@@ -84,6 +93,9 @@ def marked_up_regions(**more):
         "simulation",
         "groups",
         "sweep",
+        "analysis",
+        "sensitivity",
+        "control",
     ],
 )
 def test_a_report_fits_a_phone_and_keeps_text_as_text(browser, service, route, make, captions):

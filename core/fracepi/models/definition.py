@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from fracepi.models.tape import Lowered
+from fracepi.models.tape import Lowered, registers_behind
 
 RateValues = Mapping[str, float]
 
@@ -71,6 +71,14 @@ class Model(abc.ABC):
     @property
     def tolls(self) -> tuple[str, ...]:
         return ()
+
+    @cached_property
+    def resting_states(self) -> list[int]:
+        """All but the running totals, on which no state depends and which rise for as long as there is infection."""
+        tape, kept = self.lowered.tape, list(range(len(self.states)))
+        while kept != (used := sorted(registers_behind(tape, tape.slopes[kept].tolist()).intersection(kept))):
+            kept = used
+        return kept
 
     @cached_property
     def size_factor(self) -> int:

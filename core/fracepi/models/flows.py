@@ -47,8 +47,8 @@ class FlowModel(Model):
     counters: tuple[Counter, ...]
     fixed_denominator: bool
     """N is the population as given, not the sum of the compartments."""
-    r0: Callable[[RateValues, RateValues], float | None]
-    """Takes the rates, and each compartment's initial share of the population."""
+    r0: Callable[[RateValues], float | None] | None = None
+    """A built-in model's formula, as its paper gives it. Others have the next-generation matrix."""
     ifr_percent: Callable[[RateValues], float | None] = lambda _: None
     dead: str | None = None
     """The counter of those who have left the population."""

@@ -6,7 +6,7 @@ from fracepi.models.flows import Counter, Flow, FlowModel, ratio
 _COMPARTMENTS = ("S", "E", "I", "R")
 
 
-def _r0(rates: RateValues, _shares: RateValues) -> float | None:
+def _r0(rates: RateValues) -> float | None:
     leaving_e = rates["epsilon"] + rates["mu"]
     leaving_i = rates["gamma"] + rates["alpha"] + rates["mu"]
     return ratio(rates["beta"] * rates["epsilon"], leaving_e * leaving_i)

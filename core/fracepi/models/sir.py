@@ -25,5 +25,5 @@ SIR = FlowModel(
         "infected": ["I"],
     },
     description="Quintero et al. (2024). An order in (0, 2) for each compartment, and rates as given.",
-    r0=lambda rates, _: ratio(rates["beta"], rates["gamma"]),
+    r0=lambda rates: ratio(rates["beta"], rates["gamma"]),
 )

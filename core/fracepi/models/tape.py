@@ -3,7 +3,7 @@
 Compiled code walks it, for values and for their derivatives. So a model is data, and waits for no compilation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,18 @@ class Tape(NamedTuple):
     """[state]: the register of its first value."""
     cost: int
     """Of the steps that vary, where arithmetic counts 1 and a function more."""
+
+
+def registers_behind(tape: Tape, registers: Iterable[int], *, through_states: bool = False) -> set[int]:
+    """These, and all that they are computed from. `through_states` follows each state on to its right-hand side."""
+    states, first_result = len(tape.slopes), len(tape.values) - len(tape.steps)
+    found, waiting = set[int](), list(registers)
+    while waiting:
+        if (register := waiting.pop()) not in found:
+            found.add(register)
+            waiting += [int(tape.slopes[register])] if through_states and register < states else []
+            waiting += tape.steps[register - first_result, 1:].tolist() if register >= first_result else []
+    return found
 
 
 class Lowered(NamedTuple):

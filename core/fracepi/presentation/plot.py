@@ -5,7 +5,7 @@ import datetime as dt
 import io
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ _STYLE: Any = {
     "text.parse_math": False,
     "svg.hashsalt": "fracepi",
 }
+_MOST_BARS = 16
 _ONE_AT_A_TIME = threading.Lock()
 """Matplotlib's settings are global."""
 
@@ -57,7 +58,7 @@ class Plot:
         self._figure = Figure(figsize=(5.6, 3.7), layout="constrained")
         self.axes: Any = self._figure.add_subplot()
         self.axes.set_prop_cycle(color=_COLOURS, linestyle=_DASHES)
-        self.image = b""
+        self.image, self.has_named_rows = b"", False
 
     def time(self, t: Any) -> Any:
         return np.asarray(t) if self._start is None else np.asarray(t) * self._clock.unit_days + self._start
@@ -92,7 +93,8 @@ class Plot:
             if isinstance(axes.xaxis.get_major_locator(), ticker.MaxNLocator):
                 axes.locator_params(axis="x", nbins=5)
         axes.set_ylabel(y_label)
-        axes.yaxis.set_major_formatter(_tick)
+        if not self.has_named_rows:
+            axes.yaxis.set_major_formatter(_tick)
         if len(labels := axes.get_legend_handles_labels()[1]) > 1:
             columns = max(1, min(3, 72 // (max(map(len, labels)) + 5)))
             self._figure.legend(
@@ -164,3 +166,22 @@ def panels(rows: int, columns: int, height: float = 2.3) -> Iterator[Panels]:
         grid = Panels(rows, columns, height)
         yield grid
         grid.finish()
+
+
+def tornado(x_label: str, bars: Mapping[str, Mapping[str, tuple[float, float, float]]]) -> Plot:
+    """For each label, the bars by name: a value and the ends of its interval. The longest of the first are on top."""
+    first = next(iter(bars.values()))
+    names = sorted(first, key=lambda name: abs(first[name][0]))[-_MOST_BARS:]
+    rest = f" (the largest {len(names)} of {len(first)})" * (len(names) < len(first))
+    with plotting("", x_label=x_label + rest) as plot:
+        height, plot.has_named_rows = 0.7 / len(bars), True
+        for index, (label, by_name) in enumerate(bars.items()):
+            values, lower, upper = np.array([by_name[name] for name in names]).T
+            rows = np.arange(len(names)) + ((len(bars) - 1) / 2 - index) * height
+            colours = np.where(values < 0, ORANGE, BLUE).tolist() if len(bars) == 1 else (BLUE, SKY)[index]
+            plot.axes.barh(rows, values, height, color=colours, label=label)
+            plot.axes.hlines(rows, lower, upper, color="black", linewidth=1.2, linestyle="-")
+        plot.axes.axvline(0, color=GREY, linewidth=0.8, linestyle="-")
+        plot.axes.set_yticks(range(len(names)), [name[:24] for name in names], fontsize=11 if len(names) < 12 else 9)
+        plot.axes.grid(axis="y", visible=False)
+    return plot

@@ -38,7 +38,7 @@ def _definition(
     with limits.lifted():
         given = EquationModel.model_validate_json(text)
     roles, texts = roles_of_names(given, [name for name, _ in parameters]), dict([*given.texts(), *initial])
-    trees = {path: _parsed(path, text, roles) for path, text in texts.items()}
+    trees = {path: parsed(path, text, roles) for path, text in texts.items()}
     equations, new = (
         {str(p[2]): tree for p, tree in trees.items() if p[:2] == ("model", f)} for f in ("equations", "new_infections")
     )
@@ -55,7 +55,7 @@ def _definition(
         for node in nodes(trees[path]):
             if isinstance(node, Name) and states_in.get(node.name):
                 cause = f"An initial value can use parameters, but {node.name} is a state or depends on one."
-                raise _mistake(path, texts[path], node.at, f"{cause} Give its value as a parameter.")
+                raise mistake(path, texts[path], node.at, f"{cause} Give its value as a parameter.")
 
     infer = functools.partial(infections.infer, definitions=definitions, states_in=states_in, infected=given.infected)
     if given.new_infections is None:
@@ -114,7 +114,8 @@ def roles_of_names(given: EquationModel, parameters: Iterable[str]) -> dict[str,
     return roles
 
 
-def _parsed(path: Path, text: str, roles: Mapping[str, str]) -> Expression:
+def parsed(path: Path, text: str, roles: Mapping[str, str]) -> Expression:
+    """`roles` has the names that it may use."""
     try:
         tree = parser.parse(text)
         first_arguments = {id(n.arguments[0]) for n in nodes(tree) if isinstance(n, Call) and n.function == "mix"}
@@ -122,7 +123,7 @@ def _parsed(path: Path, text: str, roles: Mapping[str, str]) -> Expression:
             if isinstance(node, Name) and (fault := _fault(node.name, roles, is_mixed=id(node) in first_arguments)):
                 raise ExpressionError(node.at, fault)
     except ExpressionError as error:
-        raise _mistake(path, text, error.at, str(error)) from None
+        raise mistake(path, text, error.at, str(error)) from None
     return tree
 
 
@@ -158,7 +159,7 @@ def _split(word: str, known: list[str]) -> list[str] | None:
     return ways.get(len(word))
 
 
-def _mistake(path: Path, text: str, at: int, message: str) -> FieldError:
+def mistake(path: Path, text: str, at: int, message: str) -> FieldError:
     before, after = text[max(at - _SHOWN, 0) : at], text[at : at + _SHOWN]
     shown = f"{'…' * (at > _SHOWN)}{before}▶{after}{'…' * (len(text) > at + _SHOWN)}".encode(errors="replace").decode()
     return FieldError(path, f"At character {at + 1}, in “{shown}”: {message}")

@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from fracepi import limits
-from fracepi.models import next_generation
 from fracepi.models.definition import Rate
 from fracepi.models.flows import Counter, Flow, FlowModel
 from fracepi.schema.base import Amount, FieldError, Request, unknown
@@ -109,7 +108,6 @@ def _definition(text: str) -> FlowModel:
         fixed_denominator=own.denominator == "fixed",
         orders_above_one=True,
         infectious=next(iter(infectious), None),
-        r0=functools.partial(next_generation.r0, own.compartments, flows),
         more_peaks=tuple(own.compartments[1:]),
         crossings={f"cumulative_{f.name}": 1 if f.source else -1 for f in flows if not (f.source and f.target)},
     )

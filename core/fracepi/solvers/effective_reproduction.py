@@ -20,15 +20,12 @@ def effective_r(system: System, numbers: Floats, times: Floats, states: Floats) 
         return np.full(len(times), np.nan)
     count, infected, infections = len(tape.slopes), np.array(list(new)), np.array(list(new.values()))
     outputs, starts = np.r_[tape.slopes[infected], infections], np.array(system.change_days(numbers, np.inf))
-    jacobians, arising = np.empty((len(times), 2 * len(new), len(new))), np.empty((len(times), len(new)))
-    piece, values = -1, np.zeros(0)
-    for index, (time, current) in enumerate(zip(times.tolist(), starts.searchsorted(times, "right") - 1, strict=True)):
-        if current != piece:
-            piece, values = current, walk.values_from(tape, system.layout, numbers, starts[current])
-        values[:count], values[count] = states[:, index], time
-        walk.linearise(tape, values, outputs[:0])
-        arising[index], values[infected] = values[infections], _FEW_INFECTED
-        jacobians[index] = walk.linearise(tape, values, outputs)[:, infected]
+    held_from, which = np.unique(starts[starts.searchsorted(times, "right") - 1], return_inverse=True)
+    values = np.vstack([walk.values_from(tape, system.layout, numbers[np.newaxis], each) for each in held_from])[which]
+    values[:, :count], values[:, count] = states.T, times
+    walk.update(tape, values)
+    arising, values[:, infected] = values[:, infections], _FEW_INFECTED
+    jacobians = walk.linearise(tape, values, outputs).jacobians[:, :, infected]
 
     with np.errstate(all="ignore"):
         linear = jacobians[:, len(new) :]

@@ -9,105 +9,150 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.arrays import Floats, Integers
+from fracepi.arrays import Flags, Floats, Integers
 from fracepi.models.definition import Model
-from fracepi.models.tape import Tape
+from fracepi.models.tape import Tape, registers_behind
 from fracepi.solvers import walk
 from fracepi.solvers.layout import Layout
 
-_MOST_STEPS = 300
+FEW = (1e-60, 1e-120)
+"""Derivatives are taken just above zero, where they must have a limit. At zero, a root or a `max` has none."""
+VANISHING = 1e-40
+"""A derivative below this goes to zero with those few."""
+NEVER_LEAVE = "Some of the infected never leave their state. Check infected, and the rates at which they leave."
+
+_MOST_STEPS, _MOST_LINEAR_STEPS = 300, 60
 _SETTLED = 1e-12
 """A slope is zero once it is this share of the terms that make it up."""
-_FEW_INFECTED = (1e-60, 1e-120)
-"""The derivatives are taken just above zero, where they must have a limit. At zero, a root or a `max` has none."""
-_VANISHING = 1e-40
-"""A derivative below this goes to zero with the infected."""
+_NEGLIGIBLE = 1e-11
+"""An R₀ below this is what settling left of susceptibles who all go."""
+_MOST_ENTRIES = 2_000_000
+"""Of the arrays for the sets that are taken together."""
+
+_FORCED = (
+    "The infections depend on t, so no one number is their threshold. For the R₀ of an average season, put a "
+    "constant in place of each function of t."
+)
+_UNSETTLED = "Without infection, the other states do not settle. Check their births and deaths."
+_IMPORTED = "Infection arises where nobody is infected, so there is no disease-free equilibrium."
+_NOT_LINEAR = (
+    "A term is not proportional to the infected while they are few, as with I^0.9, so the model has no threshold of "
+    "this kind."
+)
 
 
 class Reproduction(NamedTuple):
     value: float | None
     why_none: str = ""
+    state: Floats | None = None
+    """Where the states that `parts` calls the others have settled. None if they grow without end."""
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     infected: Integers
     others: Integers
     """The uninfected states on which the infected depend. A running total, which never settles, is not among them."""
     outputs: Integers
-    """The registers of all the slopes, and then of the new infections."""
-    depends_on_time: bool
+    """The registers of the infected's slopes, and then of their new infections."""
 
 
 @functools.lru_cache(maxsize=64)
-def _parts(model: Model) -> _Parts:
+def parts(model: Model) -> Parts:
     tape, _, new, _ = model.lowered
-    states, first_result = len(tape.slopes), len(tape.values) - len(tape.steps)
-    needed, waiting = set[int](), [*new, *new.values()]
-    while waiting:
-        if (register := waiting.pop()) not in needed:
-            needed.add(register)
-            waiting += [int(tape.slopes[register])] if register < states else []
-            waiting += tape.steps[register - first_result, 1:].tolist() if register >= first_result else []
-    others = np.array([state for state in range(states) if state in needed and state not in new], dtype=np.int64)
-    return _Parts(np.array(list(new)), others, np.array([*tape.slopes, *new.values()]), states in needed)
+    needed = registers_behind(tape, [*new, *new.values()], through_states=True)
+    others = np.array([state for state in range(len(tape.slopes)) if state in needed and state not in new], np.int64)
+    return Parts(np.array(list(new)), others, np.array([*tape.slopes[list(new)], *new.values()]))
 
 
-def r0(model: Model, layout: Layout, numbers: Floats, time: float) -> Reproduction:
-    """With the rates that hold at this time."""
+def r0(model: Model, layout: Layout, sets: Floats, time: float, *, frozen: bool = False) -> list[Reproduction]:
+    """Of each set, with the rates that hold at this time. If `frozen`, t stays at it too."""
     if not model.new_infections:
-        return Reproduction(None, "The model has no infected states. For equations, list them in infected.")
+        why = "The model has no infected states. For equations, list them in infected."
+        return [Reproduction(None, why)] * len(sets)
     if set(model.new_infections.values()) == {"0"}:
         cure = "List every state that carries infection in infected, or give the term in new_infections."
-        return Reproduction(None, f"No term of the infected is seen to be new infection. {cure}")
-    tape, (infected, others, outputs, depends_on_time) = model.lowered.tape, _parts(model)
-    if depends_on_time:
-        cure = "For the R₀ of an average season, put a constant in place of each function of t."
-        return Reproduction(None, f"The infections depend on t, so no one number is their threshold. {cure}")
-    values = walk.values_from(tape, layout, numbers, time)
-    values[infected] = 0
+        return [Reproduction(None, f"No term of the infected is seen to be new infection. {cure}")] * len(sets)
+    tape, found = model.lowered.tape, []
+    together = max(_MOST_ENTRIES // (len(tape.values) + 2 * len(tape.slopes) ** 2), 1)
     with np.errstate(all="ignore"):
-        if not _settle(tape, values, others, outputs):
-            return Reproduction(
-                None, "Without infection, the other states do not settle. Check their births and deaths."
-            )
-    if values[tape.slopes[infected]].any():
-        return Reproduction(None, "Infection arises where nobody is infected, so there is no disease-free equilibrium.")
-    farther, jacobian = (_by_the_infected(tape, values, infected, few, outputs) for few in _FEW_INFECTED)
-    if not np.allclose(farther, jacobian, rtol=1e-9, atol=0):
-        cause = "A term is not proportional to the infected while they are few, as with I^0.9"
-        return Reproduction(None, f"{cause}, so the model has no threshold of this kind.")
-    new = jacobian[len(infected) :]
-    leaving = new - jacobian[: len(infected)]
-    scales = np.abs(leaving).max(axis=0)
-    if not np.isfinite(leaving).all() or scales.min() == 0 or np.linalg.cond(leaving / scales) > 1e14:
-        return Reproduction(None, "Some of the infected never leave their state. Check infected.")
-    return Reproduction(float(np.abs(np.linalg.eigvals(np.linalg.solve(leaving, new))).max()))
+        for first in range(0, len(sets), together):
+            values = walk.values_from(tape, layout, sets[first : first + together], time)
+            if layout.population:
+                # The first compartment holds what remains of the population.
+                values[:, 0] += values[:, parts(model).infected].sum(axis=1)
+            found += _from_values(tape, parts(model), values, frozen)
+    return found
 
 
-def _by_the_infected(tape: Tape, values: Floats, infected: Integers, few: float, outputs: Integers) -> Floats:
+def _from_values(tape: Tape, model: Parts, values: Floats, frozen: bool) -> list[Reproduction]:
+    infected, others, outputs = model
+    if not frozen and (forced := walk.varies_in_time(tape, values, np.append(outputs, tape.slopes[others]))).any():
+        rest = iter(_from_values(tape, model, values[~forced], frozen=True))
+        return [Reproduction(None, _FORCED) if is_forced else next(rest) for is_forced in forced]
+    values[:, infected] = 0
+    settled, drift = _settle(tape, values, others)
+    unsettled, states = ~settled, values[:, others]
+    imported = values[:, tape.slopes[infected]].any(axis=1)
+    if unsettled.any():
+        # Where the population grows without end, infection may depend on its shares alone, which do settle.
+        leap = 1e10 * np.nan_to_num(drift * (np.abs(states).sum(axis=1) / np.abs(drift).sum(axis=1))[:, np.newaxis])
+        values[:, others] = states + 100 * leap
+        beyond, values[:, others] = _by_the_infected(tape, model, values, FEW[1]), states + leap
+        same = np.isclose(beyond, _by_the_infected(tape, model, values, FEW[1]), rtol=1e-8, atol=1e-8 * VANISHING)
+        unsettled &= ~(same.all(axis=(1, 2)) & (leap > 0).any(axis=1) & (leap >= -1e-9 * leap.max()).all(axis=1))
+    farther, jacobians = (_by_the_infected(tape, model, values, few) for few in FEW)
+    not_linear = ~(np.abs(farther - jacobians) <= 1e-9 * np.abs(jacobians)).all(axis=(1, 2))
+    new = jacobians[:, len(infected) :]
+    leaving = new - jacobians[:, : len(infected)]
+    scaled = leaving / np.abs(leaving).max(axis=1, keepdims=True)
+    usable = np.asarray(np.isfinite(scaled).all(axis=(1, 2))) & ~(unsettled | imported | not_linear)
+    singular_values, radii = np.linalg.svd(scaled[usable], compute_uv=False), np.full(len(values), np.nan)
+    usable[usable] = singular_values[:, -1] > 1e-14 * singular_values[:, 0]
+    radii[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(leaving[usable], new[usable]))).max(axis=1)
+
+    faults = dict(zip((_UNSETTLED, _IMPORTED, _NOT_LINEAR), np.array([unsettled, imported, not_linear]), strict=True))
+
+    def outcome(at: int) -> Reproduction:
+        if usable[at]:
+            value = float(radii[at])
+            return Reproduction(value * (value > _NEGLIGIBLE), "", states[at] if settled[at] else None)
+        return Reproduction(None, next((why for why, flags in faults.items() if flags[at]), NEVER_LEAVE))
+
+    return list(map(outcome, range(len(values))))
+
+
+def _by_the_infected(tape: Tape, model: Parts, values: Floats, few: float) -> Floats:
     """The derivatives of the infected's slopes, and then of the new infections, with `few` in each infected state."""
-    values[infected] = few
-    found = walk.linearise(tape, values, np.concatenate([outputs[infected], outputs[len(tape.slopes) :]]))[:, infected]
-    return np.where(np.abs(found) < _VANISHING, 0.0, found)
+    values[:, model.infected] = few
+    found = walk.linearise(tape, values, model.outputs).jacobians[:, :, model.infected]
+    return np.where(np.abs(found) < VANISHING, 0.0, found)
 
 
-def _settle(tape: Tape, values: Floats, states: Integers, outputs: Integers) -> bool:
-    """Moves these states to their equilibrium, if they have one."""
-    length, before, rates, sizes = 0.0, np.zeros(0), np.zeros(0, complex), np.abs(values[states])
-    for _ in range(_MOST_STEPS):
-        whole = walk.linearise(tape, values, outputs)
-        state, slopes, jacobian = values[states], values[tape.slopes[states]], whole[states][:, states]
-        if not (np.isfinite(slopes).all() and np.isfinite(whole).all()):
-            return False
+def _settle(tape: Tape, values: Floats, states: Integers) -> tuple[Flags, Floats]:
+    """Moves these states to their equilibrium. Returns where there is one, and elsewhere the last step."""
+    outputs, (count, size) = tape.slopes[states], (len(values), len(states))
+    settled, drift, moving = np.zeros(count, bool), np.zeros((count, size)), np.ones(count, bool)
+    length, before, sizes = np.zeros(count), np.full((count, size, size), np.nan), np.abs(values[:, states])
+    fastest, growth = np.ones(count), np.zeros(count)
+    for step in range(_MOST_STEPS):
+        jacobians = walk.linearise(tape, values, outputs).jacobians[:, :, states]
+        state, slopes = values[:, states], values[:, outputs]
         sizes = np.maximum(sizes, np.abs(state))
-        if (np.abs(slopes) <= _SETTLED * np.abs(jacobian) @ (np.abs(state) + 1e-3 * sizes)).all():
-            return True
+        terms = np.einsum("kij,kj->ki", np.abs(jacobians), np.abs(state) + 1e-3 * sizes)
+        moving &= np.isfinite(slopes + terms).all(axis=1)
+        settled |= moving & (np.abs(slopes) <= _SETTLED * terms).all(axis=1)
         # Linear equations allow any length. Otherwise the path decides which equilibrium is reached.
-        is_linear = np.array_equal(jacobian, before)
-        rates = rates if is_linear else np.linalg.eigvals(jacobian).astype(complex)
-        if not (fastest := np.abs(rates).max()):
-            return False
-        length = (1e8 if is_linear else 2) * length or 0.1 / fastest
-        length = min(length, 1e7 / fastest, 0.5 / max(rates.real.max(), 1e-300))
-        values[states], before = state + np.linalg.solve(np.eye(len(states)) / length - jacobian, slopes), jacobian
-    return False
+        is_linear = (jacobians == before).all(axis=(1, 2))
+        moving &= ~settled & ~(is_linear & (step >= _MOST_LINEAR_STEPS))
+        if not moving.any():
+            break
+        if (changed := moving & ~is_linear).any():
+            rates = np.linalg.eigvals(jacobians[changed])
+            fastest[changed], growth[changed] = np.abs(rates).max(axis=1), rates.real.max(axis=1)
+            fastest[fastest == 0] = 1.0
+        length = np.where(is_linear, 1e8, 2) * length if step else 0.1 / fastest
+        length = np.minimum(length, np.minimum(1e7 / fastest, 0.5 / np.maximum(growth, 1e-300)))
+        matrices = np.eye(size) / length[moving, np.newaxis, np.newaxis] - jacobians[moving]
+        drift[moving] = np.linalg.solve(matrices, slopes[moving, :, np.newaxis])[:, :, 0]
+        values[:, states], before = state + drift * moving[:, np.newaxis], jacobians
+    return settled, drift * ~settled[:, np.newaxis]

@@ -131,11 +131,12 @@ class _Series:
         ratios = np.exp(gammaln(1 + powers) - gammaln(1 + powers + orders))
         derived = np.unique(self._reported[self._reported >= states])
         found, overflowed = np.zeros((3, states + len(derived), len(times))), False
-        state = walk.values_from(tape, system.layout, self._numbers, 0)[:states]
+        state = walk.values_from(tape, system.layout, self._numbers[np.newaxis], 0)[0, :states]
         for start, stop in itertools.pairwise([*self._starts, float(times[-1])]):
-            scale, first = stretch * (stop - start), walk.values_from(tape, system.layout, self._numbers, start)
-            first[:states], factors = state, ratios * scale**orders
-            walk.linearise(tape, first, tape.slopes[:0])
+            (first,) = walk.values_from(tape, system.layout, self._numbers[np.newaxis], start)
+            first[:states], scale = state, stretch * (stop - start)
+            factors = ratios * scale**orders
+            walk.update(tape, first[np.newaxis])
             series = _coefficients(self._steps, tape.depends, first, tape.slopes, self._shifts, factors)
             inside = (times >= start) & (times <= stop)
             elapsed, kept = (times[inside] - start) / scale, series.shape[1]

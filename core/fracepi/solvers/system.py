@@ -3,16 +3,19 @@
 import bisect
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from fracepi.arrays import Flags, Floats, Integers
+from fracepi.errors import ImpossibleValuesError
 from fracepi.models.definition import Model
 from fracepi.models.flows import FlowModel
 from fracepi.schema.scenario import OpenScenario
+from fracepi.schema.variables import Variable
 from fracepi.solvers import next_generation
 from fracepi.solvers.layout import Layout
+from fracepi.solvers.next_generation import Reproduction
 
 
 @functools.lru_cache(maxsize=64)
@@ -99,11 +102,28 @@ class System:
 
     def piece_figures(self, numbers: Floats, days: Iterable[float]) -> list[tuple[float | None, float | None]]:
         """R₀ and the infection fatality rate, at the rates of each of these days."""
-        if not isinstance(model := self.model, FlowModel):
-            return [(next_generation.r0(model, self.layout, numbers, day).value, None) for day in days]
-        initial = numbers[self.layout.initial].tolist()
-        shares = {name: people / self.population for name, people in zip(model.compartments, initial, strict=False)}
-        return [(model.r0(rates, shares), model.ifr_percent(rates)) for rates in self.rates_on(numbers, days)]
+        if isinstance(model := self.model, FlowModel) and model.r0:
+            return [(model.r0(rates), model.ifr_percent(rates)) for rates in self.rates_on(numbers, days)]
+        return [(next_generation.r0(model, self.layout, numbers[np.newaxis], day)[0].value, None) for day in days]
+
+    def r0(self, sets: Floats) -> list[Reproduction]:
+        """Of each set at time 0, as a summary gives it."""
+        if isinstance(self.model, FlowModel) and self.model.r0:
+            found = (self.piece_figures(numbers, [0.0])[0][0] for numbers in sets)
+            return [Reproduction(value, next_generation.NEVER_LEAVE * (value is None)) for value in found]
+        return next_generation.r0(self.model, self.layout, sets, 0)
+
+    def sets_with(self, variables: Mapping[str, list[Variable]], values: Floats) -> Floats:
+        """A set for each row of values, which has a column for each name. `beta.1` overrides `beta`."""
+        sets = np.tile(self.numbers, (len(values), 1))
+        for column, name in sorted(enumerate(variables), key=lambda each: each[1].count(".")):
+            sets[:, [self.slots[slot] for each in variables[name] for slot in each.slots]] = values[:, [column]]
+        return sets
+
+    def why_impossible(self, numbers: Floats) -> ImpossibleValuesError:
+        is_in_order = self.have_pieces_in_order(numbers[np.newaxis])[0]
+        cause = "the compartments hold more than the population" if is_in_order else "the pieces are out of order"
+        return ImpossibleValuesError(f"With these values {cause}. Change the values, or pass over this set of them.")
 
     def have_pieces_in_order(self, sets: Floats) -> Flags:
         starts = sets[:, self.layout.piece_starts]

@@ -3,11 +3,11 @@ by running error analysis for how far rounding may have moved them."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracepi.arrays import Floats, Integers
+from fracepi.arrays import Flags, Floats, Integers
 from fracepi.models import tape as op
 from fracepi.models.tape import Tape
 from fracepi.solvers.jit import entry_point, inlined, source_digest, stepping
@@ -15,6 +15,7 @@ from fracepi.solvers.lanes import LANES, aligned_zeros, load, splat, store
 from fracepi.solvers.layout import Layout, first_value, rates_from
 
 EPSILON = 2.0**-53
+_PROBE_TIMES = np.geomspace(0.0137, 91_370, 32).tolist()
 
 
 @inlined
@@ -148,38 +149,80 @@ def propagate(tape: Tape, values: Floats, partials: Floats, errors: Floats) -> N
         errors[result] = error if error < math.inf else 0.0
 
 
-def _entry_points() -> tuple[Callable[..., tuple[Floats, str]], Callable[..., tuple[Floats, str]]]:
+def _entry_points() -> tuple[Callable[..., tuple[Floats, str]], Callable[..., tuple[Floats, Floats, str]]]:
     digest = source_digest(__file__)
 
     @entry_point
-    def values_from(tape: Any, layout: Any, numbers: Floats, start: float) -> tuple[Floats, str]:
+    def values_from(tape: Any, layout: Any, sets: Floats, start: float) -> tuple[Floats, str]:
         tape, layout = Tape(*tape), Layout(*layout)
-        values = tape.values.copy()
-        begin(tape, layout, numbers, 0.0, math.inf, values)
-        begin(tape, layout, numbers, start, math.inf, values)
+        values = np.empty((len(sets), len(tape.values)))
+        for which in range(len(sets)):
+            for register in range(len(tape.values)):
+                values[which, register] = tape.values[register]
+            begin(tape, layout, sets[which], 0.0, math.inf, values[which])
+            begin(tape, layout, sets[which], start, math.inf, values[which])
         return values, digest
 
     @entry_point
-    def linearised(tape: Any, values: Floats, outputs: Integers) -> tuple[Floats, str]:
+    def linearised(tape: Any, values: Floats, outputs: Integers) -> tuple[Floats, Floats, str]:
         tape = Tape(*tape)
-        partials, tangents = np.zeros((len(tape.steps), 2)), aligned_zeros(len(values), LANES)
-        jacobian = aligned_zeros(len(outputs), -(-len(tape.slopes) // LANES) * LANES)
-        evaluate(tape, values, tape.first_varying, len(tape.steps))
-        differentiate(tape, values, partials)
-        fill_jacobian(tape, partials, outputs, tangents, jacobian)
-        return jacobian, digest
+        (points, registers), states = values.shape, len(tape.slopes)
+        partials, tangents = np.zeros((len(tape.steps), 2)), aligned_zeros(registers, LANES)
+        padded, errors = aligned_zeros(len(outputs), -(-states // LANES) * LANES), np.zeros(registers)
+        jacobians, rounding = np.empty((points, len(outputs), states)), np.empty((points, len(outputs)))
+        for point in range(points):
+            evaluate(tape, values[point], tape.first_varying, len(tape.steps))
+            if len(outputs):
+                for state in range(states):
+                    errors[state] = EPSILON * abs(values[point, state])
+                differentiate(tape, values[point], partials)
+                fill_jacobian(tape, partials, outputs, tangents, padded)
+                propagate(tape, values[point], partials, errors)
+            for row in range(len(outputs)):
+                rounding[point, row] = errors[outputs[row]]
+                for state in range(states):
+                    jacobians[point, row, state] = padded[row, state]
+        return jacobians, rounding, digest
 
     return values_from, linearised
 
 
 _values_from, _linearised = _entry_points()
+_NO_OUTPUTS = np.zeros(0, np.int64)
 
 
-def values_from(tape: Tape, layout: Layout, numbers: Floats, start: float) -> Floats:
-    """Every register, at the first state and with the rates that hold from `start`."""
-    return _values_from(tuple(tape), tuple(layout), numbers, float(start))[0]
+class Linearisation(NamedTuple):
+    jacobians: Floats
+    """[point, output, state]"""
+    rounding: Floats
+    """[point, output]: how far rounding may have moved each value."""
 
 
-def linearise(tape: Tape, values: Floats, outputs: Integers) -> Floats:
-    """Brings `values` up to date with its states and time, and returns the Jacobian of these registers."""
-    return _linearised(tuple(tape), values, outputs)[0][:, : len(tape.slopes)]
+def values_from(tape: Tape, layout: Layout, sets: Floats, start: float) -> Floats:
+    """[set, register]: at the first state, and with the rates that hold from `start`."""
+    return _values_from(tuple(tape), tuple(layout), np.ascontiguousarray(sets), float(start))[0]
+
+
+def linearise(tape: Tape, values: Floats, outputs: Integers) -> Linearisation:
+    """Brings values[point, register] up to date with their states and times, and differentiates these registers."""
+    return Linearisation(*_linearised(tuple(tape), values, outputs)[:2])
+
+
+def update(tape: Tape, values: Floats) -> None:
+    """Like `linearise`, with no derivatives."""
+    linearise(tape, values, _NO_OUTPUTS)
+
+
+def varies_in_time(tape: Tape, values: Floats, outputs: Integers) -> Flags:
+    """[point]. It is tried at some times, since forcing may be written into a model and have an amplitude of 0."""
+    states, varies = len(tape.slopes), np.zeros(len(values), bool)
+    if (tape.depends[outputs] & op.ON_TIME).any():
+        probes = values.copy()
+        probes[:, :states] = np.abs(probes[:, :states]).max(initial=1e-3) * np.linspace(0.11, 0.37, states)
+        update(tape, probes)
+        first = probes[:, outputs]
+        for time in _PROBE_TIMES:
+            probes[:, states] = time
+            update(tape, probes)
+            varies |= ~np.isclose(probes[:, outputs], first, rtol=1e-13, atol=0, equal_nan=True).all(axis=1)
+    return varies

@@ -81,7 +81,16 @@ _TABLE = [
     Kind("validation", "validate", "ValidationRequest", "Validation"),
     Kind("forecast", "forecast", "ForecastRequest", "Forecast", flags=("one_place", "outlook", "counts")),
     Kind("backtest", "backtest", "BacktestRequest", "Backtest", flags=("one_place", "origins", "counts")),
-    Kind("analysis", "analyse", "AnalysisRequest", "Analysis", at_once=True, reports_progress=False, plural="analyses"),
+    Kind(
+        "analysis",
+        "analyse",
+        "AnalysisRequest",
+        "Analysis",
+        at_once=True,
+        job_limit=("max_branch_states", "max_states"),
+        reports_progress=False,
+        plural="analyses",
+    ),
     Kind(
         "regional_forecast",
         "forecast_regions",
@@ -97,5 +106,7 @@ _TABLE = [
         flags=("many_places", "origins", "counts"),
     ),
     Kind("comparison", "compare", "ComparisonRequest", "Comparison", flags=("counts",)),
+    Kind("sensitivity", "sensitivity", "SensitivityRequest", "Sensitivity", plural="sensitivities"),
+    Kind("control", "control", "ControlRequest", "Control"),
 ]
 KINDS = {kind.name: kind for kind in _TABLE}

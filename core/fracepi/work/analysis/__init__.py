@@ -1,4 +1,6 @@
 """Analyses."""
 
-COMMAND_HELP = "Find a model's basic reproduction number."
-ROUTE_HELP = "Finds R₀ from the next-generation matrix, and says which terms it took as new infection."
+COMMAND_HELP = "Find a model's R₀, its equilibria and their stability."
+ROUTE_HELP = (
+    "Finds R₀ with its sensitivity indices, the equilibria and their stability, and by option a bifurcation diagram."
+)

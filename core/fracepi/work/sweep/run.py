@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fracepi.presentation import words
 from fracepi.progress import Progress, unreported
 from fracepi.schema.base import Failure, ResultWarning
 from fracepi.schema.times import output_times
+from fracepi.schema.varied import all_pieces_replaced
 from fracepi.solvers.interface import cost, solve_each
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
@@ -45,10 +46,7 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
     scenario, allowed, variables = request.scenario, limits.current(), request.variables()
     system, times = System(scenario), _times(request)
     values = np.array(list(itertools.product(*map(request.numbers, request.values))))
-    sets = np.tile(system.numbers, (len(values), 1))
-    # `beta.1` is set after `beta`, and so overrides it.
-    for column, name in sorted(enumerate(variables), key=lambda each: each[1].count(".")):
-        sets[:, [system.slots[slot] for variable in variables[name] for slot in variable.slots]] = values[:, [column]]
+    sets = system.sets_with(variables, values)
 
     def failed(index: int, error: FracepiError) -> Combination:
         return Combination(parameters=parameters(index), error=Failure.of(error))
@@ -75,13 +73,17 @@ def sweep(request: SweepRequest | Mapping[str, Any], *, progress: Progress = unr
     with limits.changed(max_steps=share):
         solved = solve_each(system, sets, scenario.solver, times, described, progress)
     progress(1)
-    in_order = [solved.get(i) or failed(i, _ImpossibleError.of(system, sets[i])) for i in range(request.count)]
+    in_order = [solved.get(i) or failed(i, system.why_impossible(sets[i])) for i in range(request.count)]
     return Sweep(
         scenario=scenario,
         t=times if request.series else None,
         dates=scenario.clock.dates(times) if request.series else None,
         combinations=in_order,
-        warnings=[*_about_the_request(request), *_tallied(in_order), *_about_the_share(request, in_order, share)],
+        warnings=[
+            *all_pieces_replaced(scenario, variables),
+            *_tallied(in_order),
+            *_about_the_share(request, in_order, share),
+        ],
     )
 
 
@@ -89,26 +91,6 @@ def _times(request: SweepRequest) -> Floats:
     """Without series, a few whole times are still needed for the warnings."""
     end = request.scenario.end
     return output_times(end, request.scenario.output_step if request.series else 2.0 ** math.ceil(math.log2(end / 64)))
-
-
-class _ImpossibleError(FracepiError):
-    code = "impossible_values"
-
-    @classmethod
-    def of(cls, system: System, numbers: Floats) -> Self:
-        is_in_order = system.have_pieces_in_order(numbers[np.newaxis])[0]
-        cause = "the compartments hold more than the population" if is_in_order else "the pieces are out of order"
-        return cls(f"With these values {cause}. Change the lists, or pass over this combination.")
-
-
-def _about_the_request(request: SweepRequest) -> Iterator[ResultWarning]:
-    for name, variables in request.variables().items():
-        is_whole = name in request.scenario.parameters and not any(v.name in request.values for v in variables)
-        if is_whole and len({variable.guess for variable in variables}) > 1:
-            parts = "values" if isinstance(request.scenario.parameters[name], dict) else "pieces"
-            effect = f"Each value of {name} replaces all {len(variables)} of its {parts}."
-            cure = f"To vary one, name it as {variables[1].name}."
-            yield ResultWarning(code="all_pieces_replaced", message=f"{effect} {cure}")
 
 
 def _about_the_share(request: SweepRequest, combinations: list[Combination], share: int) -> Iterator[ResultWarning]:

@@ -4,15 +4,15 @@ import datetime as dt
 import math
 from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fracepi import limits
 from fracepi.presentation.tabular import Rows, over_time
 from fracepi.schema.base import Array, Day, Failure, FieldError, Request, Result, ResultWarning, unknown
-from fracepi.schema.mistakes import mistakes
 from fracepi.schema.scenario import Scenario
 from fracepi.schema.summary import SolverReport, Summary
-from fracepi.schema.variables import Variable, by_name, why_not, with_values
+from fracepi.schema.variables import Variable
+from fracepi.schema.varied import check_values, variables_named
 from fracepi.work.result import WorkResult
 
 _Values = Annotated[list[Day], Field(min_length=1), limits.on_length("max_combinations", "values in a list")]
@@ -34,11 +34,7 @@ class SweepRequest(Request):
 
     def variables(self) -> dict[str, list[Variable]]:
         """What each name in `values` stands for."""
-        known = dict(by_name(self.scenario, math.inf, self.values))
-        for name in self.values:
-            if name not in known:
-                raise FieldError(["values", name], why_not(self.scenario, name, known, "Vary", "parameter"))
-        return {name: known[name] for name in self.values}
+        return variables_named(self.scenario, {name: ("values", name) for name in self.values})
 
     def numbers(self, name: str) -> list[float]:
         """A name's values, with dates as days."""
@@ -58,27 +54,11 @@ class SweepRequest(Request):
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
         for name, variables in self.variables().items():
-            self._check_values(name, variables)
+            check_values(self.scenario, name, variables, self.numbers(name), ("values", name))
         for index, name in enumerate(self.series):
             if name not in self.scenario.definition.series:
                 raise FieldError(["series", index], unknown("series", name, self.scenario.definition.series))
         return self
-
-    def _check_values(self, name: str, variables: list[Variable]) -> None:
-        """Change days and initial values are judged together, so each combination of them stands or falls alone."""
-        kind = variables[0].kind
-        numbers = self.numbers(name)
-        for number in (min(numbers), max(numbers)):
-            path = ("values", name, numbers.index(number))
-            if kind == "day" and number <= 0:
-                raise FieldError(path, f"A change must come after day 0, and this is day {number:g}. Give a later one.")
-            if number < 0 and kind != "number":
-                raise FieldError(path, f"{name} cannot be negative, and this is {number:g}. Raise it.")
-            if kind not in ("day", "people"):
-                try:
-                    with_values(self.scenario, {variable.name: number for variable in variables}, math.inf)
-                except ValidationError as error:
-                    raise FieldError(path, mistakes(error.errors())[0].detail) from None
 
 
 class Combination(Result):

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from fracepi.arrays import Floats
 from fracepi.models.flows import FlowModel
 from fracepi.solvers.system import System
-from fracepi.solvers.walk import linearise, values_from
+from fracepi.solvers.walk import update, values_from
 
 _RightHandSide = Callable[[Any, Floats], tuple[Floats, Floats]]
 """From the time and the states, or from a column of each for many times, to the slopes and the series."""
@@ -19,7 +19,7 @@ def solve(system: System, times: Floats) -> Floats | None:
     """[series, time], or None if SciPy fails."""
     model, numbers = system.model, system.numbers
     starts, rows = system.change_days(numbers, float(times[-1])), np.zeros((len(model.series), len(times)))
-    state = values_from(model.lowered.tape, system.layout, numbers, 0)[: len(model.states)]
+    state = values_from(model.lowered.tape, system.layout, numbers[np.newaxis], 0)[0, : len(model.states)]
     # The absolute tolerance is tiny, since a later wave grows from whatever a lockdown has left.
     floor = 1e-60 * system.population or 1e-30
     stops = [*starts[1:], float(times[-1])]
@@ -52,14 +52,14 @@ def _of_flows(system: System, model: FlowModel, rates: dict[str, float]) -> _Rig
 def _of_tape(system: System, start: float) -> _RightHandSide:
     tape, series, *_ = system.model.lowered
     registers, reported = (
-        values_from(tape, system.layout, system.numbers, start),
+        values_from(tape, system.layout, system.numbers[np.newaxis], start)[0],
         [series[n] for n in system.model.series],
     )
 
     def at_one(t: float, state: Floats) -> Floats:
         registers[: len(state)], registers[len(state)] = state, t
-        linearise(tape, registers, tape.slopes[:0])
-        return registers.copy()
+        update(tape, registers[np.newaxis])
+        return np.array(registers)
 
     def right_hand_side(t: Any, values: Floats) -> tuple[Floats, Floats]:
         found = np.transpose(list(map(at_one, t, values.T))) if values.ndim > 1 else at_one(t, values)

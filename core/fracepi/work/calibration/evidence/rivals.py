@@ -165,7 +165,7 @@ def _infected(problem: FitProblem) -> list[str]:
     if model.new_infections or isinstance(model, FlowModel):
         return list(model.new_infections)
     system = System(scenario)
-    firsts = walk.values_from(model.lowered.tape, system.layout, system.numbers, 0)[: len(model.states)]
+    firsts = walk.values_from(model.lowered.tape, system.layout, system.numbers[None], 0)[0, : len(model.states)]
     sizes = dict(zip(model.compartments, firsts.reshape(len(model.compartments), -1).sum(axis=1), strict=True))
     present = sorted((name for name in sizes if sizes[name] > 0), key=sizes.__getitem__)
     return [name for name in model.compartments if name in (present[:-1] or present)]

@@ -1,0 +1,110 @@
+"""Solving the scenario at every sample, and keeping of each only its outputs and a few curves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi import limits
+from fracepi.arrays import Floats
+from fracepi.errors import FracepiError, SolverError, UnstableStepError
+from fracepi.progress import Progress, part
+from fracepi.schema.times import output_times
+from fracepi.solvers.interface import solve_each
+from fracepi.solvers.solution import Solution
+from fracepi.solvers.system import System
+from fracepi.work.sensitivity.types import SensitivityRequest
+
+_MOST_CURVES, _MOST_TIMES = 10_000, 128
+_MOST_NUMBERS = 4_000_000
+"""In the parameter sets that are in memory together."""
+
+
+class Solved(NamedTuple):
+    outputs: dict[str, Floats]
+    """[run], with NaN where there is none."""
+    errors: dict[int, FracepiError]
+    """By run."""
+    why_no_r0: str
+    inexact: int
+    """The runs that missed the tolerance."""
+    rising: dict[str, int]
+    """By series whose peak is asked for, the runs in which that is at the very end."""
+    times: Floats
+    curves: Floats
+    """[sample, series, time], of the first samples that were solved."""
+
+
+class _Kept(NamedTuple):
+    figures: list[float]
+    is_inexact: bool
+    is_rising: list[bool]
+    curves: Floats | None
+
+
+def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> Solved:
+    scenario, names, variables = request.scenario, request.series, request.variables()
+    system, times = (
+        System(scenario),
+        output_times(scenario.end, 2.0 ** math.ceil(math.log2(scenario.end / _MOST_TIMES))),
+    )
+    outputs = [output.partition(".")[::2] for output in dict.fromkeys(request.outputs) if output != "r0"]
+    peaked = list(dict.fromkeys(name for figure, name in outputs if figure != "final"))
+    outcomes, r0, why_no_r0 = dict[int, _Kept | FracepiError](), list[float](), ""
+
+    def kept(solution: Solution, run: int) -> _Kept:
+        extrema, series = solution.extrema, solution.series
+        figures = [
+            series[name][-1]
+            if figure == "final"
+            else extrema[name].high
+            if figure == "peak"
+            else extrema[name].high_time
+            for figure, name in outputs
+        ]
+        is_inexact = solution.report.error_estimate > scenario.solver.tolerance
+        curves = np.array([series[name] for name in names]) if run < min(request.samples, _MOST_CURVES) else None
+        return _Kept(figures, is_inexact, [extrema[name].high_time == scenario.end for name in peaked], curves)
+
+    def solve_runs(runs: list[int], sets: Floats, by_collocation: bool, progress: Progress) -> None:
+        def keep(batch: dict[int, Solution | SolverError]) -> dict[int, _Kept | FracepiError]:
+            return {
+                at: x.with_traceback(None) if isinstance(x, SolverError) else kept(x, runs[at])
+                for at, x in batch.items()
+            }
+
+        solver = scenario.solver.by("collocation") if by_collocation else scenario.solver
+        found = solve_each(system, sets, solver, times, keep, progress)
+        outcomes.update({run: found.get(at) or system.why_impossible(sets[at]) for at, run in enumerate(runs)})
+
+    together, allowed = max(_MOST_NUMBERS // len(system.numbers), 1), limits.current()
+    with limits.changed(max_steps=min(allowed.max_steps, allowed.max_work // len(values))):
+        for first in range(0, len(values), together):
+            runs = list(range(first, min(first + together, len(values))))
+            sets = system.sets_with(variables, values[runs])
+            report = part(progress, first / len(values), (runs[-1] + 1) / len(values))
+            solve_runs(runs, sets, False, part(report, 0, 0.95))
+            stiff = [run for run in runs if isinstance(outcomes[run], UnstableStepError)]
+            if stiff and scenario.solver.is_open():
+                solve_runs(stiff, sets[np.array(stiff) - first], True, part(report, 0.95, 1))
+            for each in system.r0(sets) if "r0" in request.outputs else ():
+                r0.append(math.nan if each.value is None else each.value)
+                why_no_r0 = why_no_r0 or each.why_none
+
+    good = {run: each for run, each in outcomes.items() if isinstance(each, _Kept)}
+    figures = np.full((len(values), len(outputs)), np.nan)
+    figures[list(good)] = np.reshape([each.figures for each in good.values()], (len(good), len(outputs)))
+    by_output = dict(zip(map(".".join, outputs), figures.T, strict=True))
+    # R₀ needs no solver, but an impossible set has none.
+    by_output["r0"] = np.array(
+        [x if isinstance(outcomes[run], _Kept | SolverError) else np.nan for run, x in enumerate(r0)]
+    )
+    return Solved(
+        outputs={output: by_output[output] for output in request.outputs},
+        errors={run: each for run, each in outcomes.items() if isinstance(each, FracepiError)},
+        why_no_r0=why_no_r0,
+        inexact=sum(each.is_inexact for each in good.values()),
+        rising={name: sum(each.is_rising[at] for each in good.values()) for at, name in enumerate(peaked)},
+        times=times,
+        curves=np.array([each.curves for each in good.values() if each.curves is not None]),
+    )
