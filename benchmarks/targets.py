@@ -166,7 +166,7 @@ def prcc_samples(_):
         request = {"scenario": scenario, "ranges": ranges, "outputs": ["r0", "peak.I"], "samples": 10_000}
         sweep = partial(fracepi.sweep, {"scenario": scenario, "values": values})
         with limits.changed(max_rows=10**6):
-            ours, swept = interleaved(partial(fracepi.sensitivity, request), sweep, rounds=1)
+            ours, swept = interleaved(partial(fracepi.sensitivity, request), sweep, rounds=3)
         figure = f"{ours / swept:.2f} of a sweep of as many (at most 1): {shown(ours)} against {shown(swept)}"
         yield f"10,000 PRCC samples, {name}", figure, ours <= swept
 

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, SolverError, UnstableStepError
-from fracepi.progress import Progress, part
+from fracepi.progress import Progress, each, part
 from fracepi.schema.times import output_times
 from fracepi.solvers.interface import solve_each
 from fracepi.solvers.solution import Solution
@@ -50,7 +51,7 @@ def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> So
     )
     outputs = [output.partition(".")[::2] for output in dict.fromkeys(request.outputs) if output != "r0"]
     peaked = list(dict.fromkeys(name for figure, name in outputs if figure != "final"))
-    outcomes, r0, why_no_r0 = dict[int, _Kept | FracepiError](), list[float](), ""
+    outcomes, r0, why_no_r0 = dict[int, _Kept | FracepiError](), np.full(len(values), np.nan), ""
 
     def kept(solution: Solution, run: int) -> _Kept:
         extrema, series = solution.extrema, solution.series
@@ -78,27 +79,25 @@ def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> So
         outcomes.update({run: found.get(at) or system.why_impossible(sets[at]) for at, run in enumerate(runs)})
 
     together, allowed = max(_MOST_NUMBERS // len(system.numbers), 1), limits.current()
+    # A batch is solved at every step that one of its sets needs, so near samples are put side by side.
+    alike = KDTree(values / (np.ptp(values, axis=0) + 1e-300), leafsize=8).indices
     with limits.changed(max_steps=min(allowed.max_steps, allowed.max_work // len(values))):
-        for first in range(0, len(values), together):
-            runs = list(range(first, min(first + together, len(values))))
-            sets = system.sets_with(variables, values[runs])
-            report = part(progress, first / len(values), (runs[-1] + 1) / len(values))
+        for chunk, report in each(np.array_split(alike, -(-len(values) // together)), progress):
+            runs, sets = chunk.tolist(), system.sets_with(variables, values[chunk])
             solve_runs(runs, sets, False, part(report, 0, 0.95))
-            stiff = [run for run in runs if isinstance(outcomes[run], UnstableStepError)]
+            stiff = [at for at, run in enumerate(runs) if isinstance(outcomes[run], UnstableStepError)]
             if stiff and scenario.solver.is_open():
-                solve_runs(stiff, sets[np.array(stiff) - first], True, part(report, 0.95, 1))
-            for each in system.r0(sets) if "r0" in request.outputs else ():
-                r0.append(math.nan if each.value is None else each.value)
-                why_no_r0 = why_no_r0 or each.why_none
+                solve_runs(chunk[stiff].tolist(), sets[stiff], True, part(report, 0.95, 1))
+            if "r0" in request.outputs:
+                # R₀ needs no solver, but an impossible set has none.
+                found = system.r0(sets[possible := system.are_possible(sets)])
+                r0[chunk[possible]] = [math.nan if x.value is None else x.value for x in found]
+                why_no_r0 = max([why_no_r0, *(x.why_none for x in found)])
 
-    good = {run: each for run, each in outcomes.items() if isinstance(each, _Kept)}
+    good = {run: x for run, x in sorted(outcomes.items()) if isinstance(x, _Kept)}
     figures = np.full((len(values), len(outputs)), np.nan)
     figures[list(good)] = np.reshape([each.figures for each in good.values()], (len(good), len(outputs)))
-    by_output = dict(zip(map(".".join, outputs), figures.T, strict=True))
-    # R₀ needs no solver, but an impossible set has none.
-    by_output["r0"] = np.array(
-        [x if isinstance(outcomes[run], _Kept | SolverError) else np.nan for run, x in enumerate(r0)]
-    )
+    by_output = dict(zip(map(".".join, outputs), figures.T, strict=True)) | {"r0": r0}
     return Solved(
         outputs={output: by_output[output] for output in request.outputs},
         errors={run: each for run, each in outcomes.items() if isinstance(each, FracepiError)},
