@@ -178,7 +178,7 @@ def test_new_infections_are_inferred_and_the_host_settles_first(slope, terms, r0
     [
         (catalogued("seasonal-sirs"), "depend on t"),
         (equations({"I": "I"}), "no infected states"),
-        (equations({"I": "(1 - I)*I - I/2"}, infected=["I"]), "new_infections"),
+        (equations({"I": "I - I^2 - I/2"}, infected=["I"]), "new_infections"),
         (equations({"S": "1", "I": "S*I - I"}, infected=["I"]), "do not settle"),
         (equations({"S": "0", "I": "S*I"}, {"S": 1}, infected=["I"]), "never leave"),
         (equations({"S": "0", "I": "S*I - I^2"}, {"S": 1}, infected=["I"]), "never leave"),

@@ -57,9 +57,8 @@ def _definition(
                 cause = f"An initial value can use parameters, but {node.name} is a state or depends on one."
                 raise mistake(path, texts[path], node.at, f"{cause} Give its value as a parameter.")
 
-    infer = functools.partial(infections.infer, definitions=definitions, states_in=states_in, infected=given.infected)
     if given.new_infections is None:
-        new = {name: infer(equations[name]) for name in given.infected}
+        new = infections.infer({name: equations[name] for name in given.infected}, definitions, states_in)
     infecting = {state for tree in new.values() for name in names(tree) for state in states_in.get(name, ())}
     groups, varying = tuple(given.groups), tuple(name for name in given.definitions if sources[name])
     used = {name for tree in trees.values() for name in names(tree)}.union(equations, varying)

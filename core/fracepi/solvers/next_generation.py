@@ -5,7 +5,7 @@ with the infected set to 0. They keep whatever the equations conserve, and so en
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ _SETTLED = 1e-12
 """A slope is zero once it is this share of the terms that make it up."""
 _NEGLIGIBLE = 1e-11
 """An R₀ below this is what settling left of susceptibles who all go."""
+_DIED_OUT = 1e-18
+"""A population that falls below this share of its size is held there, until its composition has settled."""
 _MOST_ENTRIES = 2_000_000
 """Of the arrays for the sets that are taken together."""
 
@@ -35,6 +37,12 @@ _FORCED = (
 )
 _UNSETTLED = "Without infection, the other states do not settle. Check their births and deaths."
 _IMPORTED = "Infection arises where nobody is infected, so there is no disease-free equilibrium."
+_UNDEFINED = "The equations have no finite value where nobody is infected. Check them for a division by zero."
+_RELAPSE = "A state that is not listed in infected leads into infection without contact, as by relapse. List it too."
+_GROWING = (
+    "The infected grow even without the terms that were taken as new infection. Give all that make them grow in "
+    "new_infections."
+)
 _NOT_LINEAR = (
     "A term is not proportional to the infected while they are few, as with I^0.9, so the model has no threshold of "
     "this kind."
@@ -89,10 +97,10 @@ def _from_values(tape: Tape, model: Parts, values: Floats, frozen: bool) -> list
     if not frozen and (forced := walk.varies_in_time(tape, values, np.append(outputs, tape.slopes[others]))).any():
         rest = iter(_from_values(tape, model, values[~forced], frozen=True))
         return [Reproduction(None, _FORCED) if is_forced else next(rest) for is_forced in forced]
-    values[:, infected] = 0
+    values[:, infected], sizes = 0, np.abs(values[:, others]).max(axis=1, initial=0)
     settled, drift = _settle(tape, values, others)
     unsettled, states = ~settled, values[:, others]
-    imported = values[:, tape.slopes[infected]].any(axis=1)
+    slopes = values[:, tape.slopes[infected]]
     if unsettled.any():
         # Where the population grows without end, infection may depend on its shares alone, which do settle.
         leap = 1e10 * np.nan_to_num(drift * (np.abs(states).sum(axis=1) / np.abs(drift).sum(axis=1))[:, np.newaxis])
@@ -101,21 +109,30 @@ def _from_values(tape: Tape, model: Parts, values: Floats, frozen: bool) -> list
         same = np.isclose(beyond, _by_the_infected(tape, model, values, FEW[1]), rtol=1e-8, atol=1e-8 * VANISHING)
         unsettled &= ~(same.all(axis=(1, 2)) & (leap > 0).any(axis=1) & (leap >= -1e-9 * leap.max()).all(axis=1))
     farther, jacobians = (_by_the_infected(tape, model, values, few) for few in FEW)
-    not_linear = ~(np.abs(farther - jacobians) <= 1e-9 * np.abs(jacobians)).all(axis=(1, 2))
+    by_the_others = walk.linearise(tape, values, outputs[: len(infected)]).jacobians[:, :, others]
     new = jacobians[:, len(infected) :]
     leaving = new - jacobians[:, : len(infected)]
+    faults: dict[str, Any] = {
+        _UNDEFINED: ~np.isfinite(slopes).all(axis=1),
+        _UNSETTLED: unsettled,
+        _IMPORTED: slopes.any(axis=1),
+        _NOT_LINEAR: ~(np.abs(farther - jacobians) <= 1e-9 * np.abs(jacobians)).all(axis=(1, 2)),
+        _RELAPSE: (by_the_others > VANISHING).any(axis=(1, 2)),
+    }
     scaled = leaving / np.abs(leaving).max(axis=1, keepdims=True)
-    usable = np.asarray(np.isfinite(scaled).all(axis=(1, 2))) & ~(unsettled | imported | not_linear)
+    usable = np.asarray(np.isfinite(scaled).all(axis=(1, 2))) & ~np.any(list(faults.values()), axis=0)
     singular_values, radii = np.linalg.svd(scaled[usable], compute_uv=False), np.full(len(values), np.nan)
     usable[usable] = singular_values[:, -1] > 1e-14 * singular_values[:, 0]
+    faults[_GROWING] = np.zeros(len(values), bool)
+    faults[_GROWING][usable] = np.linalg.eigvals(leaving[usable]).real.min(axis=1) < 0
+    usable &= ~faults[_GROWING]
     radii[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(leaving[usable], new[usable]))).max(axis=1)
-
-    faults = dict(zip((_UNSETTLED, _IMPORTED, _NOT_LINEAR), np.array([unsettled, imported, not_linear]), strict=True))
 
     def outcome(at: int) -> Reproduction:
         if usable[at]:
             value = float(radii[at])
-            return Reproduction(value * (value > _NEGLIGIBLE), "", states[at] if settled[at] else None)
+            state = states[at] * (np.abs(states[at]).max(initial=0) > 10 * _DIED_OUT * sizes[at])
+            return Reproduction(value * (value > _NEGLIGIBLE), "", state if settled[at] else None)
         return Reproduction(None, next((why for why, flags in faults.items() if flags[at]), NEVER_LEAVE))
 
     return list(map(outcome, range(len(values))))
@@ -133,26 +150,34 @@ def _settle(tape: Tape, values: Floats, states: Integers) -> tuple[Flags, Floats
     outputs, (count, size) = tape.slopes[states], (len(values), len(states))
     settled, drift, moving = np.zeros(count, bool), np.zeros((count, size)), np.ones(count, bool)
     length, before, sizes = np.zeros(count), np.full((count, size, size), np.nan), np.abs(values[:, states])
-    fastest, growth = np.ones(count), np.zeros(count)
+    fastest, growth, is_refused = np.ones(count), np.zeros(count), np.zeros(count, bool)
     for step in range(_MOST_STEPS):
         jacobians = walk.linearise(tape, values, outputs).jacobians[:, :, states]
         state, slopes = values[:, states], values[:, outputs]
         sizes = np.maximum(sizes, np.abs(state))
-        terms = np.einsum("kij,kj->ki", np.abs(jacobians), np.abs(state) + 1e-3 * sizes)
+        largest, floor = np.abs(state).max(axis=1, initial=0), _DIED_OUT * sizes.max(axis=1, initial=0)
+        terms = np.einsum("kij,kj->ki", np.abs(jacobians), np.abs(state) + 1e-3 * np.minimum(sizes, largest[:, None]))
         moving &= np.isfinite(slopes + terms).all(axis=1)
         settled |= moving & (np.abs(slopes) <= _SETTLED * terms).all(axis=1)
+        is_steady = (np.abs(drift).max(axis=1, initial=0) <= _SETTLED * largest) | (step >= _MOST_LINEAR_STEPS)
+        settled |= moving & (largest < 2 * floor) & is_steady
         # Linear equations allow any length. Otherwise the path decides which equilibrium is reached.
-        is_linear = (jacobians == before).all(axis=(1, 2))
+        is_linear = (jacobians == before).all(axis=(1, 2)) & ~is_refused
         moving &= ~settled & ~(is_linear & (step >= _MOST_LINEAR_STEPS))
         if not moving.any():
             break
         if (changed := moving & ~is_linear).any():
             rates = np.linalg.eigvals(jacobians[changed])
-            fastest[changed], growth[changed] = np.abs(rates).max(axis=1), rates.real.max(axis=1)
+            # Long steps would end at a saddle, which is never reached; but the centre of a cycle is what is wanted.
+            fastest[changed], growth[changed] = np.abs(rates).max(axis=1), (rates.real * (rates.imag == 0)).max(axis=1)
             fastest[fastest == 0] = 1.0
-        length = np.where(is_linear, 1e8, 2) * length if step else 0.1 / fastest
+        length = np.where(is_refused, 0.25, np.where(is_linear, 1e8, 2)) * length if step else 0.1 / fastest
         length = np.minimum(length, np.minimum(1e7 / fastest, 0.5 / np.maximum(growth, 1e-300)))
         matrices = np.eye(size) / length[moving, np.newaxis, np.newaxis] - jacobians[moving]
-        drift[moving] = np.linalg.solve(matrices, slopes[moving, :, np.newaxis])[:, :, 0]
-        values[:, states], before = state + drift * moving[:, np.newaxis], jacobians
+        moved = state.copy()
+        moved[moving] += np.linalg.solve(matrices, slopes[moving, :, np.newaxis])[:, :, 0]
+        is_refused = ((moved < -1e-9 * largest[:, np.newaxis]) & (state > 0)).any(axis=1)
+        moved *= np.maximum(floor / (np.abs(moved).max(axis=1) + 1e-300), 1)[:, np.newaxis]
+        taken, before = moving & ~is_refused, jacobians
+        drift[taken], values[:, states] = (moved - state)[taken], np.where(taken[:, np.newaxis], moved, state)
     return settled, drift * ~settled[:, np.newaxis]

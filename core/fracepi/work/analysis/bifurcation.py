@@ -38,7 +38,9 @@ def diagram(request: AnalysisRequest, system: System) -> tuple[Bifurcation, list
 
     middle, shares, traced = steady_at(_SEARCHED[0]), list(_SEARCHED), list[tuple[Tracer, Traced]]()
     if request.at is None and middle.varies_in_time():
-        shares = []
+        message = "The equations depend on t, so the diagram is empty. To fix t at one time, give at."
+        warning = ResultWarning(code="diagram_incomplete", message=message)
+        return Bifurcation(parameter=name, branches=[], points=[]), [warning]
     special = list[tuple[str, Point]]()
     for share in shares:
         for state in equilibria.search(steady_at(share)).points:
@@ -84,8 +86,9 @@ def _warnings(name: str, branches: int, stops: list[float], *, is_cut: bool) -> 
     if not branches:
         notes.append(f"No isolated equilibrium was found in this range of {name}, so the diagram is empty.")
     if stops:
-        where = ", ".join(f"{value:.6g}" for value in stops)
-        notes.append(f"A branch could not be followed past {name} = {where}. The equations may have a kink there.")
+        where = ", ".join(dict.fromkeys(f"{value:.5g}" for value in stops))
+        cause = "It may turn at a corner there, meet another, or take a state below zero"
+        notes.append(f"A branch could not be followed past {name} = {where}. {cause}.")
     if is_cut:
         notes.append(f"Only the first {_MOST_BRANCHES} branches were followed. Give a narrower range.")
     return [ResultWarning(code="diagram_incomplete", message=note) for note in notes]

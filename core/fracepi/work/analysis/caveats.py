@@ -16,7 +16,7 @@ from fracepi.solvers.system import System
 from fracepi.work.analysis.equilibria import ENOUGH_FINDS, Found
 from fracepi.work.analysis.stability import Stability
 from fracepi.work.analysis.steady import SteadyState
-from fracepi.work.analysis.types import AnalysisRequest
+from fracepi.work.analysis.types import AnalysisRequest, Equilibrium
 
 _Notes = Iterator[tuple[str, str]]
 
@@ -48,6 +48,8 @@ def about_r0(system: System, time: float, found: Reproduction, indices: dict[str
         return
     if found.state is None:
         yield "population_grows", "Without infection the population grows without end. R₀ is its limit as it does."
+    elif len(found.state) and not found.state.any() and found.value:
+        yield "population_dies_out", "Without infection the population dies out. R₀ is its limit as it does."
     if kinked := [name for name, index in indices.items() if index is None]:
         yield "no_sensitivity_index", f"R₀ jumps or has a kink at these values of {listed(kinked)}, so it has no index."
     model, summarised = system.model, system.piece_figures(system.numbers, [time])[0][0]
@@ -65,6 +67,17 @@ def about_r0(system: System, time: float, found: Reproduction, indices: dict[str
                 f"At the initial state the reproduction number is {number(at_first)}, so an outbreak can still come "
                 "before the uninfected have settled into the equilibrium at which R₀ is taken.",
             )
+
+
+def about_the_two_totals(taken_at: dict[str, float], equilibria: list[Equilibrium]) -> _Notes:
+    """R₀ is taken without the infected, while a conserved total still includes them."""
+    listed_states = [[x.state.get(name, 0) for name in taken_at] for x in equilibria if x.kind == "disease_free"]
+    if taken_at and listed_states and not np.isclose(listed_states, [*taken_at.values()], atol=0).all(axis=1).any():
+        yield (
+            "r0_at_another_total",
+            f"R₀ is taken at {values(dict(list(taken_at.items())[:8]))}, with the initial infected removed. The "
+            "equilibria keep them in the total. For R₀ there, start with them among the susceptibles instead.",
+        )
 
 
 def about_the_search(steady: SteadyState, found: Found) -> _Notes:

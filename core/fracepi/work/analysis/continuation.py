@@ -94,9 +94,12 @@ class Tracer:
             length, highest = 2 * length, np.maximum(highest, point.place[:-1])
             if len(points) > 3 and _lies_between(start.place, last.place, point.place):
                 return [*points[:-1], start], True
-            is_gone = (point.place[:-1] - highest).min(initial=0) < np.log(_GONE)
-            if is_gone and _UNSEEN < point.share < 1 - _UNSEEN:
+            fall, from_the_ends = (point.place[:-1] - highest).min(initial=0), min(point.share, 1 - point.share)
+            # A state may also be a high power of the parameter. It reaches zero only if the parameter stands still.
+            meets_zero = fall < np.log(_GONE) and abs(point.tangent[-1]) < 1e-3 * from_the_ends
+            if meets_zero and from_the_ends > _UNSEEN:
                 found.special.append(("transcritical", point))
+            is_gone = meets_zero or fall < np.log(_GONE) * (1 if from_the_ends < _UNSEEN else 5)
             if is_last or is_gone or point.state.max() > _UNBOUNDED * self._largest:
                 return points, False
         found.stops_at.extend(points[-1:] * (_UNSEEN < points[-1].share < 1 - _UNSEEN))

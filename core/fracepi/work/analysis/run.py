@@ -50,8 +50,11 @@ def _analysed(request: AnalysisRequest) -> Analysis:
     judged = [judge(steady, point) for point, _ in ranked]
     diagram, about_the_diagram = bifurcation.diagram(request, system) if request.bifurcation else (None, [])
 
+    listed = [_equilibrium(steady, *each, stability) for each, stability in zip(ranked, judged, strict=True)]
+    disease_free = {} if r0.state is None else _disease_free(system, r0.state)
     warnings = caveats.as_warnings(
         caveats.about_r0(system, time, r0, indices),
+        caveats.about_the_two_totals(disease_free, listed if steady.laws.pivots else []),
         caveats.about_time(request, system, is_forced=is_forced),
         caveats.about_the_search(steady, found) if is_searched else iter(()),
         caveats.about_stability(steady, judged),
@@ -60,10 +63,10 @@ def _analysed(request: AnalysisRequest) -> Analysis:
         scenario=scenario,
         at=time,
         r0=r0.value,
-        disease_free_state={} if r0.state is None else _disease_free(system, r0.state),
+        disease_free_state=disease_free,
         new_infections=system.model.new_infections,
         sensitivity_indices=indices,
-        equilibria=[_equilibrium(steady, *each, stability) for each, stability in zip(ranked, judged, strict=True)],
+        equilibria=listed,
         starts=found.starts,
         bifurcation=diagram,
         warnings=[*warnings, *about_the_diagram, *all_pieces_replaced(scenario, request.varied())],

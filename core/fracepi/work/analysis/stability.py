@@ -47,6 +47,9 @@ def judge(steady: SteadyState, point: Floats) -> Stability:
     eigenvalues = eigenvalues[np.lexsort((-eigenvalues.imag, -eigenvalues.real, np.abs(np.angle(eigenvalues))))]
     has_zero, is_common = not eigenvalues.all(), len(set(orders)) <= 1
 
+    if _is_past_the_pole(operator, jacobian, orders):
+        why = f"some rate of growth is too fast for {operator}, whose solution then jumps or has no meaning"
+        return Stability(eigenvalues, None, why_undecided=why)
     critical = _critical_order(eigenvalues)
     if operator == "caputo" and is_common:
         stable = _below(orders[0], critical) if len(orders) else True
@@ -66,15 +69,27 @@ def _below(order: float, critical: float) -> bool | None:
     return None if abs(order - critical) < _ON_THE_EDGE else bool(order < critical)
 
 
+def _weights(operator: str, orders: Floats) -> tuple[Floats, Floats]:
+    """Of the direct term that the other operators add, and of their integral, as columns."""
+    norms = 1 - orders + orders / special.gamma(orders) if operator == "atangana_baleanu" else np.ones(len(orders))
+    return ((1 - orders) / norms)[:, np.newaxis], (orders / norms)[:, np.newaxis]
+
+
+def _is_past_the_pole(operator: str, jacobian: Floats, orders: Floats) -> bool:
+    """Where the direct term alone outgrows the state, the reduced equations change sign and look stable."""
+    if operator == "caputo":
+        return False
+    gains = np.linalg.eigvals(_weights(operator, orders)[0] * jacobian)
+    return bool(((gains.real >= 1) & (gains.imag == 0)).any())
+
+
 def _as_caputo(operator: str, jacobian: Floats, orders: Floats) -> tuple[Floats, Floats]:
-    """The other operators add a direct term. For the state less that term, they are Caputo equations."""
+    """For the state less its direct term, the other operators give Caputo or ordinary equations."""
     if operator == "caputo":
         return jacobian, orders
-    is_ordinary = operator == "caputo_fabrizio"
-    norms = np.ones(len(orders)) if is_ordinary else 1 - orders + orders / special.gamma(orders)
-    direct, integral = ((1 - orders) / norms)[:, np.newaxis], (orders / norms)[:, np.newaxis]
+    direct, integral = _weights(operator, orders)
     matrix = integral * jacobian @ np.linalg.pinv(np.eye(len(orders)) - direct * jacobian)
-    return matrix, np.ones(len(orders)) if is_ordinary else orders
+    return matrix, np.ones(len(orders)) if operator == "caputo_fabrizio" else orders
 
 
 def _is_stable(jacobian: Floats, orders: Floats) -> bool | None:

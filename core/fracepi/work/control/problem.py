@@ -50,7 +50,7 @@ class Outcomes(NamedTuple):
     costs: Floats
     """[point], NaN where the model or the cost fails."""
     slack: Floats
-    """[point, cap and time]: how far below its cap each capped series is, logarithmic far from the cap."""
+    """[point, cap and time]: how far below its cap each capped series is, in logarithms."""
 
 
 class ControlProblem:
@@ -121,5 +121,6 @@ class ControlProblem:
 
 
 def _slack(values: Floats, cap: float) -> Floats:
-    size = abs(cap) or 1.0
+    """An epidemic grows exponentially, so its logarithm is nearly linear in the controls, even far below the cap."""
+    size = cap / 1000 if cap > 0 else abs(cap) or 1.0
     return np.asarray(np.arcsinh(cap / size) - np.arcsinh(values / size))

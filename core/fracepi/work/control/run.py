@@ -58,10 +58,7 @@ def control(request: ControlRequest | Mapping[str, Any], *, progress: Progress =
     request = ControlRequest.model_validate(request)
     check(request)
     problem, end = ControlProblem(request), request.scenario.end
-    starts = each(_first_guesses(request, problem), part(progress, 0, 0.9))
-    optima = sorted(
-        (Descent(problem, _LEVEL, report).from_start(start) for start, report in starts), key=lambda x: x.rank
-    )
+    optima = _searched(request, problem, part(progress, 0, 0.9))
     times = output_times(end, min(request.scenario.output_step, end / _FEWEST_ROWS))
     best, found = _within_the_caps(request, problem, optima[0], times, part(progress, 0.9, 1))
     without, warnings = None, []
@@ -94,6 +91,16 @@ def control(request: ControlRequest | Mapping[str, Any], *, progress: Progress =
         averted=_averted(without.solution, solution) if without else {},
         warnings=[*_warnings(request, exceeded, ends, found, without), *warnings, *about_the_run],
     )
+
+
+def _searched(request: ControlRequest, problem: ControlProblem, progress: Progress) -> list[Optimum]:
+    """Where each start ends, the best first."""
+    starts = each(_first_guesses(request, problem), part(progress, 0, 0.8))
+    optima = [Descent(problem, _LEVEL, report).from_start(start) for start, report in starts]
+    if not (best := min(optima, key=lambda x: x.rank)).excess:
+        for at, report in each([at for at, x in enumerate(optima) if x.excess], part(progress, 0.8, 1)):
+            optima[at] = Descent(problem, _LEVEL, report).from_the_edge(optima[at].point, best.point)
+    return sorted(optima, key=lambda x: x.rank)
 
 
 def _first_guesses(request: ControlRequest, problem: ControlProblem) -> list[Floats]:

@@ -1,6 +1,7 @@
-"""The local search for the best controls: L-BFGS-B within the bounds, and SLSQP where there are caps as well."""
+"""The local search for the best controls: L-BFGS-B within the bounds, or under caps SLSQP with move limits."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from fracepi.arrays import Floats
 from fracepi.progress import Progress
 from fracepi.work.control.problem import ControlProblem, Outcomes
 
-USUAL_ITERATIONS, _MOST_ITERATIONS = 40, 250
+USUAL_ITERATIONS, _MOST_ITERATIONS, _MOST_MOVES = 40, 250, 30
+_SETTLED = 1e-6
+"""As a share of the cost."""
 _DIFFERENCE = 1e-6
 _OVER = 1e-5
 """A cap is met within about this share of it."""
@@ -30,9 +33,10 @@ class Optimum(NamedTuple):
         return (math.inf, math.inf) if math.isnan(self.cost) else (self.excess, self.cost)
 
 
-def _minimise(cost: Any, start: Floats, gradient: Any, method: Any, options: Any, constraints: Any) -> Any:
-    bounds, options = [(0, 1)] * len(start), options | {"maxiter": _MOST_ITERATIONS}
-    return optimize.minimize(cost, start, (), method, gradient, bounds=bounds, constraints=constraints, options=options)
+def _minimise(cost: Any, start: Floats, gradient: Any, method: Any, reach: float = 1.0, **settings: Any) -> Any:
+    """Within the bounds, and within `reach` of the start."""
+    bounds = list(zip(np.maximum(start - reach, 0), np.minimum(start + reach, 1), strict=True))
+    return optimize.minimize(cost, start, (), method, gradient, bounds=bounds, **settings)
 
 
 class Descent:
@@ -50,31 +54,55 @@ class Descent:
             return found
         if found.excess:
             found = self._towards_the_caps(start)
-        # The scale of the cost is taken at the start, so a search that has lowered it by much is begun again.
-        for _ in range(0 if found.excess else 4):
-            before, found = found, min(self._lowered(found), found, key=lambda each: each.rank)
+        if found.excess:
+            return found
+        return self._under_the_caps(found) if self._problem.caps else self._within_the_bounds(found)
+
+    def from_the_edge(self, outside: Floats, inside: Floats) -> Optimum:
+        """For a start that found no way under the caps: from where the line to a point under them gets there."""
+        for _ in range(10):
+            middle = (outside + inside) / 2
+            outside, inside = (middle, inside) if self._optimum(middle, converged=False).excess else (outside, middle)
+        return self.from_start(inside)
+
+    def _within_the_bounds(self, found: Optimum) -> Optimum:
+        """The scale of the cost is taken at the start, so a search that has lowered it by much is begun again."""
+        options = {"ftol": 1e-9, "gtol": 1e-5, "maxcor": 30, "maxiter": _MOST_ITERATIONS}
+        for _ in range(4):
+            cost, gradient = self._scaled(found)
+            end = _minimise(cost, found.point, gradient, "L-BFGS-B", options=options)
+            # A line search that fails has met the solver's noise, and so the optimum.
+            before, found = found, self._optimum(end.x, converged=end.nit < _MOST_ITERATIONS)
             if found.converged and before.cost - found.cost <= 0.5 * abs(before.cost):
                 break
         return found
 
-    def _lowered(self, start: Optimum) -> Optimum:
+    def _under_the_caps(self, found: Optimum) -> Optimum:
+        """One long step can let the epidemic run its course, from where the caps' gradients show no way back."""
+        reach, caps = 0.2, {"type": "ineq", "fun": self._slack, "jac": lambda x: self._slopes_at(x).slack.T}
+        for _ in range(_MOST_MOVES):
+            (cost, gradient), options = self._scaled(found), {"ftol": 1e-7, "maxiter": 40 + len(found.point)}
+            end = _minimise(cost, found.point, gradient, "SLSQP", reach, constraints=caps, options=options)
+            reached = self._optimum(end.x, converged=False)
+            is_held = np.abs(reached.point - found.point).max() > 0.999 * reach
+            if reached.excess or not reached.cost <= found.cost + _SETTLED * abs(found.cost):
+                if (reach := reach / 3) < 1e-4:
+                    return found._replace(converged=True)
+            elif (end.success and not is_held) or found.cost - reached.cost <= _SETTLED * abs(found.cost):
+                return reached._replace(converged=True)
+            else:
+                found, reach = reached, min(1.5 * reach, 0.3)
+        return found._replace(converged=False)
+
+    def _scaled(self, start: Optimum) -> tuple[Callable[[Floats], float], Callable[[Floats], Floats]]:
+        """The cost and its gradient, of about size 1 here."""
         steepest = np.abs(self._slopes_at(start.point).costs).max()
         scale = max(min(abs(start.cost) / len(start.point), steepest), 1e-3 * steepest, 1e-300)
 
         def cost(point: Floats) -> float:
             return float(np.nan_to_num((self._at(point).costs[0] - start.cost) / scale, nan=_BAD))
 
-        def gradient(point: Floats) -> Floats:
-            return self._slopes_at(point).costs / scale
-
-        method, options = "L-BFGS-B", {"ftol": 1e-9, "gtol": 1e-5, "maxcor": 30}
-        caps = []
-        if self._problem.caps:
-            method, options = "SLSQP", {"ftol": 1e-7}
-            caps = [{"type": "ineq", "fun": self._slack, "jac": lambda point: self._slopes_at(point).slack.T}]
-        found = _minimise(cost, start.point, gradient, method, options, caps)
-        # A line search that fails has met the solver's noise, and so the optimum.
-        return self._optimum(found.x, converged=found.nit < _MOST_ITERATIONS)
+        return cost, lambda point: self._slopes_at(point).costs / scale
 
     def _towards_the_caps(self, start: Floats) -> Optimum:
         """A little inside them, or else as near as it gets."""
@@ -83,7 +111,7 @@ class Descent:
             over = np.minimum(self._slack(point) - 1e-3, 0)
             return float(over @ over), 2 * self._slopes_at(point).slack @ over
 
-        found = _minimise(excess, start, True, "L-BFGS-B", {"gtol": 1e-9}, [])
+        found = _minimise(excess, start, True, "L-BFGS-B", options={"gtol": 1e-9, "maxiter": _MOST_ITERATIONS})
         return self._optimum(found.x, converged=found.nit < _MOST_ITERATIONS)
 
     def _optimum(self, point: Floats, *, converged: bool) -> Optimum:

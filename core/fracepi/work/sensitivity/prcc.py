@@ -1,7 +1,5 @@
 """Partial rank correlation coefficients on a Latin hypercube; Marino, Hogue, Ray and Kirschner (2008)."""
 
-import math
-
 import numpy as np
 from scipy import optimize, stats
 
@@ -9,7 +7,7 @@ from fracepi.arrays import Floats, Integers
 from fracepi.progress import Progress
 from fracepi.work.sensitivity.types import Effect, Span
 
-_RESAMPLES, _BINS = 200, 10
+_RESAMPLES, _BINS = 300, 10
 _BEND = 0.02
 """The share of the ranks' variance that a response must have against its main direction, to count as not monotone."""
 _BY_CHANCE = float(stats.chi2.isf(1e-4, _BINS - 1))
@@ -31,13 +29,12 @@ def effects(inputs: Floats, output: Floats, rng: np.random.Generator, progress: 
         draws = np.bincount(rng.integers(count, size=count), minlength=count).astype(float)
         again = _ranks(levels, draws)
         resampled.append(_partial((again * draws) @ again.T / count)[0])
-    # Fisher's transformation makes a correlation nearly normal. His formula for its spread is too small here.
-    centres, reach = _fisher(correlations), stats.norm.isf(0.025) * _fisher(np.array(resampled)).std(axis=0)
+    lower, upper = np.quantile(resampled, [0.025, 0.975], axis=0)
     residuals = ranks[-1] - slopes @ ranks[:-1]
     found = [
         Effect(
             prcc=correlations[at],
-            prcc_interval=Span(lower=math.tanh(centres[at] - reach[at]), upper=math.tanh(centres[at] + reach[at])),
+            prcc_interval=Span(lower=min(lower[at], correlations[at]), upper=max(upper[at], correlations[at])),
             monotone=_is_monotone(ranks[at], residuals + slopes[at] * ranks[at]),
         )
         for at in range(len(slopes))
@@ -60,10 +57,6 @@ def _partial(correlations: Floats) -> tuple[Floats, Floats]:
     # What each input explains after the others, against what none does. The floor stands for rounding.
     explained, unexplained = slopes**2 / inverse.diagonal(), max(1 - slopes @ correlations[:-1, -1], 1e-15)
     return np.sign(slopes) * np.sqrt(explained / (explained + unexplained)), slopes
-
-
-def _fisher(correlations: Floats) -> Floats:
-    return np.arctanh(correlations.clip(-1 + 1e-15, 1 - 1e-15))
 
 
 def _is_monotone(x: Floats, partial_residuals: Floats) -> bool:

@@ -42,7 +42,9 @@ def effects(output: Floats, rng: np.random.Generator, progress: Progress) -> lis
 
 def _indices(output: Floats) -> Floats:
     """[first or total, input]"""
+    # SciPy fails on one input, so it is given one more that has no effect.
+    output = np.vstack([output, output[0]])
     given: Any = {"f_A": output[:1].copy(), "f_B": output[1:2].copy(), "f_AB": output[2:, np.newaxis].copy()}
     with np.errstate(all="ignore"):
         found = stats.sobol_indices(func=given, n=output.shape[1])
-    return np.nan_to_num([np.atleast_1d(found.first_order), np.atleast_1d(found.total_order)], posinf=0, neginf=0)
+    return np.nan_to_num([found.first_order[:-1], found.total_order[:-1]], posinf=0, neginf=0)

@@ -64,6 +64,8 @@ class SensitivityRequest(Request):
                 raise FieldError(["ranges", name, 0], "On a logarithmic scale, the lower end must be above 0.")
         for index, output in enumerate(self.outputs):
             figure, _, series = output.partition(".")
+            if output == "r0" and not self.scenario.definition.new_infections:
+                raise FieldError(["outputs", index], "R₀ needs infected states. For equations, list them in infected.")
             if output != "r0" and (figure not in FIGURES or not series):
                 raise FieldError(["outputs", index], "Give r0, or for a series X peak.X, peak_time.X or final.X.")
             if output != "r0" and series not in self.scenario.definition.series:
