@@ -1,5 +1,6 @@
 """The client."""
 
+import datetime as dt
 import time
 import uuid
 from collections.abc import Mapping
@@ -12,8 +13,10 @@ import orjson
 from pydantic import BaseModel
 
 from fracepi.data.dataset import Dataset
+from fracepi.data.inputs import CountsRequest
+from fracepi.data.local import read_in
 from fracepi.progress import Progress
-from fracepi.schema.base import AS_ASKED, to_json
+from fracepi.schema.base import AS_ASKED, ResultWarning, to_json
 from fracepi.schema.job import Job
 from fracepi.schema.scenario import Scenario
 from fracepi.work.analysis.types import Analysis, AnalysisRequest
@@ -25,6 +28,7 @@ from fracepi.work.forecast.types import Forecast, ForecastRequest
 from fracepi.work.kinds import KINDS
 from fracepi.work.regional_backtest.types import RegionalBacktest, RegionalBacktestRequest
 from fracepi.work.regional_forecast.types import RegionalForecast, RegionalForecastRequest
+from fracepi.work.result import WorkResult
 from fracepi.work.sensitivity.types import Sensitivity, SensitivityRequest
 from fracepi.work.simulation.types import Simulation
 from fracepi.work.sweep.types import Sweep, SweepRequest
@@ -105,6 +109,7 @@ class Client:
 
     def submit(self, kind: str, request: _Request, *, idempotency_key: str | None = None) -> Job:
         """`kind` is as a job names it, such as `calibration`, `forecast` or `regional_forecast`."""
+        request = _with_counts(kind, request)[0]
         headers = _JSON | {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Prefer": "respond-async"}
         route = KINDS[kind].route if kind in KINDS else f"/v1/{kind}s"
         return Job.model_validate_json(self._send("POST", route, content=_body(request), headers=headers).content)
@@ -168,10 +173,18 @@ def run_on(client: Client, kind: str, request: _Request, result: type[Outcome], 
     if KINDS[kind].at_once and not KINDS[kind].reports_progress:
         answer = client._send("POST", KINDS[kind].route, content=_body(request), headers=_JSON)
         return result.model_validate_json(answer.content)
+    request, about_files = _with_counts(kind, request)
     job = client.wait(client.submit(kind, request).id, progress=progress)
     if job.error:
         raise ServiceError(job.error.code, job.error.detail, job.model_dump(mode="json"))
-    return client.result(job.id, result)
+    found = client.result(job.id, result)
+    return found.also_warning(about_files) if isinstance(found, WorkResult) else found
+
+
+def _with_counts(kind: str, request: _Request) -> tuple[_Request, list[ResultWarning]]:
+    """A frame or a file is read here, since the service sees neither."""
+    request_type: Any = KINDS[kind].request if kind in KINDS else BaseModel
+    return read_in(request_type, request) if issubclass(request_type, CountsRequest) else (request, [])
 
 
 def _job_path(job_id: str) -> str:
@@ -181,5 +194,9 @@ def _job_path(job_id: str) -> str:
 def _body(request: _Request) -> bytes:
     if isinstance(request, BaseModel):
         return to_json(request, AS_ASKED)
-    # What orjson does not know, such as a range, is sent as a list if it can be.
-    return orjson.dumps(request, default=list, option=orjson.OPT_SERIALIZE_NUMPY)
+    return orjson.dumps(request, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_PASSTHROUGH_DATETIME)
+
+
+def _plain(value: Any) -> object:
+    """What orjson does not know: a date as pandas has it, or anything that can be a list, such as a range."""
+    return value.isoformat().removesuffix("T00:00:00") if isinstance(value, dt.date) else list(value)

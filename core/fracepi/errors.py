@@ -1,5 +1,6 @@
 """The errors that the library raises. Each has a stable code and a message that names the cure."""
 
+from collections.abc import Iterable
 from typing import ClassVar
 
 
@@ -78,9 +79,13 @@ class FitFailedError(FracepiError):
 
 
 class UnreadableFileError(FracepiError):
-    """The file, or what the query asks of it, cannot be read."""
+    """The file, or what the query asks of it, cannot be read. Each of `choices` is a query that its message offers."""
 
     code = "unreadable_file"
+
+    def __init__(self, message: str, choices: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.choices = list(choices)
 
 
 class AmbiguousFileError(UnreadableFileError):

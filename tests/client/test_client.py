@@ -7,12 +7,13 @@ import subprocess
 import sys
 
 import httpx
+import pandas as pd
 import pytest
 
 import fracepi
 from fracepi.schema.base import to_json
 from fracepi_client import Client, ServiceError
-from tests.cases import ROOT, example, fit_request, outbreak, quick_fit, slow_fit
+from tests.cases import ROOT, example, fit_request, forecast_request, outbreak, quick_fit, slow_fit
 from tests.web import Site
 
 
@@ -96,3 +97,13 @@ def test_a_generated_typescript_client_compiles_strictly(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
     code = re.sub(r"/\*.*?\*/|headers: \{[^}]*\}", "", (tmp_path / "api.ts").read_text(), flags=re.DOTALL)
     assert re.findall(r".*\b(?:unknown|any)\b.*", code) == []
+
+
+def test_a_frame_and_a_path_are_read_before_they_are_sent(service):
+    path = ROOT / "examples" / "synthetic-counts.csv"
+    frame, request = pd.read_csv(path, index_col="date", parse_dates=True), forecast_request(data=path)
+    with Client(str(service.base_url)) as client:
+        results = [client.forecast(request), client.forecast(request | {"data": frame}), fracepi.forecast(request)]
+        assert client.upload("shown", path).plot("deaths").axes[0].lines[0].get_ydata()[0] == frame.iloc[0, 1]
+    assert str(results[0].weeks) == str(results[1].weeks) == str(results[2].weeks)
+    assert service.post("/v1/forecasts", json=request | {"data": {"path": str(path)}}).status_code == 422

@@ -139,6 +139,7 @@ def outcomes(file, options, depth=0):
     except UnreadableFileError as error:
         table, said = None, str(error)
         choices = list(followed(file, said))
+        assert all(each in said or each.startswith("where=") for each in error.choices)
     if not choices:
         assert table, (said, options)
         yield options, table

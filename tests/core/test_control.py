@@ -6,7 +6,6 @@ from scipy import integrate, optimize, special
 
 from fracepi import ControlRequest, FracepiError, control, limits, simulate
 from fracepi.presentation.tabular import as_csv
-from fracepi.work.kinds import KINDS
 from tests.cases import codes, equations, example, message, only_mistake, outbreak, sir
 
 DECAY = equations({"x": "u - x"}, {"x": 1}, {"u": 0}, duration=1)
@@ -61,10 +60,21 @@ def test_a_cap_holds_in_a_simulation_of_the_scenario_and_binds():
     assert as_csv(result).startswith("t,controls.distancing,controls.vaccination,S,")
 
 
+@pytest.mark.parametrize(("beta", "days", "cap"), [(0.6, 120, 5000), (0.8, 200, 1000)])
+def test_a_tight_cap_costs_no_more_than_the_best_constant_control(beta, days, cap):
+    states = {"S": f"-{beta}*(1 - u)*S*I/1e6", "I": f"{beta}*(1 - u)*S*I/1e6 - 0.2*I"}
+    scenario = equations(states, {"S": 1e6, "I": 10}, {"u": 0}, duration=days)
+    constant = optimize.brentq(lambda u: simulate(scenario | {"parameters": {"u": u}}).series["I"].max() - cap, 0, 0.9)
+    result = control(
+        {"scenario": scenario, "controls": {"u": [0, 0.9]}, "cost": "u^2", "caps": {"I": cap}, "pieces": 5}
+    )
+    assert (result.meets_caps, result.cost < days * constant**2) == (True, True)
+
+
 def test_a_cap_that_cannot_be_met_fails():
     result = control(example("hospital-beds", controls={"distancing": [0, 0.1]}, pieces=2))
     assert (result.is_failure(), "against 400" in message(result, "cap_not_met")) == (True, True)
-    assert "The caps are not met" in KINDS["control"].page(result)
+    assert "The caps are not met" in result.to_html()
 
 
 def test_a_built_in_model_with_one_piece_has_the_optimum_of_a_scalar_search():
@@ -99,7 +109,7 @@ def test_a_control_may_be_what_keeps_the_solution_finite():
     scenario = equations({"x": "x^2 - u*x"}, {"x": 1}, {"u": 0}, duration=2)
     result = control(LINEAR | {"scenario": scenario, "controls": {"u": [0, 4]}})
     assert (result.cost_without, result.averted, "no_baseline" in codes(result)) == (None, {}, True)
-    assert "the cost is" in KINDS["control"].page(result)
+    assert "the cost is" in result.to_html()
 
 
 def test_an_undefined_cost_and_the_limits_are_named():

@@ -124,6 +124,7 @@ def test_a_repeated_zero_beside_the_axis_is_counted():
     ("scenario", "why"),
     [
         (equations({"x": "x - x*y", "y": "x*y - y"}), "edge of stability"),
+        (with_parameters(SIS, beta=40) | {"operator": "atangana_baleanu", "order": 0.9}, "too fast"),
         (with_parameters(SIS, beta=1), "eigenvalue is zero"),
         (equations({"S": "1 - S - S*I^0.9", "I": "S*I^0.9 - I"}, infected=["I"]), "no derivative"),
     ],
@@ -193,6 +194,39 @@ def with_births(denominator, births, *, per_capita=False, mu=0.01):
 )
 def test_a_summary_takes_r0_where_the_population_settles(scenario, r0):
     assert simulate(scenario).summary.pieces[0].r0 == analysed(scenario).r0 == (r0 and pytest.approx(r0, rel=1e-7))
+
+
+@pytest.mark.parametrize(
+    ("states", "definitions", "infected", "r0"),
+    [
+        ({"I": "3*I*(1 - I) - I"}, {}, "I", 3),
+        ({"x": "2*y*(1 - x) - x", "y": "8*x*(1 - y) - y"}, {}, "xy", 4),
+        ({"V": "S - V", "I": "4*S*I + V*I - I"}, {"S": "1 - V - I"}, "I", 2.5),
+        ({"I": "3*I*(1 - I) - I*(1 - H/5)", "H": "I*(1 - H/5) - H"}, {}, "IH", 3),
+        # A population that dies out, with three in four vaccinated by then.
+        ({"S": "0.1*N - 0.5*S", "V": "0.3*S - 0.2*V", "I": "4*S*I/N - I"}, {"N": "S + V + I"}, "I", 1),
+        # Prey and predators that cycle about S = 2.
+        ({"S": "S*(1 - S/12) - Y*S/(2 + S) - S*I", "Y": "Y*S/(2 + S) - Y/2", "I": "S*I - 4*I"}, {}, "I", 0.5),
+        ({"S": "1 - S - S*I", "I": "S*I - 2*I + R", "R": "I - 2*R"}, {}, "I", "relapse"),
+        ({"S": "1 - S - S*B", "I": "S*B - I", "B": "I + 2*B - B"}, {}, "IB", "grow even without"),
+    ],
+)
+def test_r0_of_models_as_papers_reduce_them(states, definitions, infected, r0):
+    initial = dict.fromkeys({"S", "Y"} & states.keys(), 5)
+    result = analysed(equations(states, initial, definitions=definitions, infected=list(infected)))
+    assert r0 in message(result, "no_r0") if isinstance(r0, str) else result.r0 == pytest.approx(r0, rel=1e-7)
+
+
+def test_a_closed_population_says_that_r0_leaves_out_the_infected():
+    scenario = equations({"S": "I - 1.5*S*I", "I": "1.5*S*I - I"}, {"S": 0.6, "I": 0.4}, infected=["I"])
+    assert "S = 0.6" in message(analysed(scenario), "r0_at_another_total")
+    assert "r0_at_another_total" not in codes(analysed(scenario | {"initial": {"S": 1}}))
+
+
+def test_a_state_that_is_a_high_power_of_the_parameter_has_no_bifurcation():
+    scenario = equations({"S": "1 - S - b*S*I^0.9", "I": "b*S*I^0.9 - I"}, {"S": 1}, {"b": 1}, infected=["I"])
+    diagram = analysed(scenario, bifurcation={"parameter": "b", "range": [0, 3]}).bifurcation
+    assert (diagram.points, [each.kind for each in diagram.branches]) == ([], ["disease_free", "endemic"])
 
 
 def test_an_outbreak_may_come_before_the_equilibrium():

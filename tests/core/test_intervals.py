@@ -168,7 +168,7 @@ def test_the_start_is_fitted_between_days_and_changes_keep_their_dates():
     assert result.intervals["start_date"].lower < 10.6 < result.intervals["start_date"].upper
     assert (str(result.scenario.start_date), result.scenario.pieces("beta")[1][0]) == (date(11), 29)
     assert (result.fit[0].t[0], str(result.scenario.clock.date(result.scenario.end))) == (4, date(80))
-    assert f"start_date {date(11)} ({date(10)} to" in KINDS["calibration"].page(result)
+    assert f"start_date {date(11)} ({date(10)} to" in result.to_html()
 
 
 def test_times_as_numbers_are_in_the_scenarios_unit():

@@ -48,7 +48,7 @@ def test_a_stored_result_renders_after_the_limits_were_lowered():
     with limits.changed(max_pieces=1, max_compartments=1, max_flows=1):
         stored = kind.result.from_stored(to_json(result))
         assert as_csv(stored) == as_csv(result)
-        assert "phase diagram" in kind.page(stored)
+        assert "phase diagram" in stored.to_html()
 
 
 def test_a_calibration_is_checked_once(monkeypatch):

@@ -8,7 +8,6 @@ from fracepi import FracepiError, SensitivityRequest, limits, sensitivity
 from fracepi.presentation.tabular import as_csv
 from fracepi.progress import unreported
 from fracepi.schema.base import to_json
-from fracepi.work.kinds import KINDS
 from fracepi.work.sensitivity import prcc
 from tests.cases import codes, equations, message, only_mistake, outbreak, sir
 
@@ -52,6 +51,11 @@ def test_sobol_indices_of_a_product():
     assert (result.runs, len(as_csv(result).splitlines())) == (5 * 256, 7)
 
 
+def test_one_range_explains_all_the_variance():
+    effect = sensitivity(of_a_function("a^2", {"a": [0, 1]}, method="sobol")).outputs["final.y"]["a"]
+    assert [effect.first, effect.total] == pytest.approx([1, 1], abs=0.02)
+
+
 def test_bands_and_quantiles_are_those_of_the_ranges():
     result = sensitivity(of_a_function("a", {"a": [1, 100]}, log_scale=["a"]))
     exact = 100 ** np.array(result.levels)
@@ -81,20 +85,21 @@ def test_failed_samples_are_counted_and_named(method):
     assert f"{result.failed} of {result.runs:,} runs failed" in message(result, "samples_failed")
     if method == "sobol":
         assert result.outputs["final.y"]["a"].total == pytest.approx(1 / 3, abs=0.06)
-    assert "Runs that failed" in KINDS["sensitivity"].page(result)
+    assert "Runs that failed" in result.to_html()
 
 
 @pytest.mark.parametrize(("text", "words"), [("1 + 0*a", "in every sample"), ("log(-a)", "too few")])
 def test_an_output_with_no_indices_says_why(text, words):
     result = sensitivity(of_a_function(text, {"a": [1, 2]}, samples=16))
     assert (result.outputs, words in message(result, "no_indices")) == ({"final.y": {}}, True)
-    assert "Runs solved" in KINDS["sensitivity"].page(result)
+    assert "Runs solved" in result.to_html()
 
 
 def test_impossible_samples_and_a_missing_r0():
     request = {"scenario": sir(), "ranges": {"initial.I": [1, 2e6], "beta": [0.1, 1]}, "outputs": ["r0"], "samples": 64}
     assert {each.error.code for each in sensitivity(request).failures} == {"impossible_values"}
-    assert "no_r0" in codes(sensitivity(of_a_function("a", {"a": [1, 2]}, outputs=["r0"], samples=16)))
+    imported = equations({"S": "-S*I", "I": "S*I - I + a"}, {"S": 2}, {"a": 1}, infected=["I"])
+    assert "no_r0" in codes(sensitivity(request | {"scenario": imported, "ranges": {"a": [1, 2]}}))
     with limits.changed(max_samples=63), pytest.raises(FracepiError, match="max_samples"):
         sensitivity(request)
 

@@ -1,12 +1,19 @@
 """How a file is to be read, and the table that comes of it."""
 
 import datetime as dt
+import re
+from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from fracepi.presentation.tabular import Rows, TabularResult
+from fracepi.data.text import listed
+from fracepi.presentation.page import Part, Picture
+from fracepi.presentation.plot import plotting
+from fracepi.presentation.shown import Described, ShownResult
+from fracepi.presentation.tabular import Rows
 from fracepi.schema.base import Date, Request, Result, ResultWarning
+from fracepi.schema.times import Clock
 
 
 class ReadOptions(Request):
@@ -48,6 +55,15 @@ class ReadOptions(Request):
         return self.combine == "count"
 
 
+def queries_of(choice: str) -> dict[str, list[str]]:
+    """From one of an error's `choices`, such as `date=year&date=week`. A value may itself hold an ampersand."""
+    found: dict[str, list[str]] = {}
+    for query in re.split(f"&(?=(?:{'|'.join(ReadOptions.model_fields)})=)", choice):
+        name, _, value = query.partition("=")
+        found.setdefault(name, []).append(value)
+    return found
+
+
 class Reading(Result):
     """How a file was understood."""
 
@@ -81,10 +97,21 @@ class Table(Result):
     """Of the latest upload. Null if that was JSON."""
 
 
-class Dataset(Table, TabularResult):
+class Dataset(Table, ShownResult):
     name: str
     version: int | None
     """Null in a dry run."""
 
     def tabulate(self) -> Rows:
         return (["date", *self.columns], zip(self.dates, *self.columns.values(), strict=True))
+
+    def _described(self) -> Described:
+        span = f"{len(self.dates):,} dates, from {self.dates[0]} to {self.dates[-1]}"
+        finding = f"“{self.name}” has {span}. Its columns: {listed(self.columns, 10)}."
+        return Described("dataset", None, [finding], {}, self._pictures)
+
+    def _pictures(self) -> Iterator[Part]:
+        for name, values in self.columns.items():
+            with plotting("Count", clock=Clock(self.dates[0])) as plot:
+                plot.points(plot.dates(self.dates), values)
+            yield Picture(name, plot)

@@ -10,6 +10,7 @@ from pydantic import Discriminator, FailFast, Field, model_validator
 
 from fracepi import limits
 from fracepi.arrays import Floats
+from fracepi.data import frames
 from fracepi.data.text import fold
 from fracepi.schema.base import (
     OTHER,
@@ -33,7 +34,7 @@ POPULATION = "population"
 DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
 
 
-_Columns = Annotated[dict[str, Annotated[list[Number | None], FailFast()]], Field(min_length=1)]
+_Columns = Annotated[dict[str, Annotated[list[Number | None], FailFast()]], Field(min_length=1, fail_fast=True)]
 
 
 def _check_shape(field: str, times: Sequence[object], columns: Mapping[str, Sized]) -> None:
@@ -78,7 +79,7 @@ class _Use(Request):
     """Rows after this date are not used."""
     exclude: list[Date] = Field(default_factory=list, fail_fast=True)
     """Dates to leave out."""
-    spread: list[Spread] = Field(default_factory=list, max_length=1000)
+    spread: list[Spread] = Field(default_factory=list, max_length=1000, fail_fast=True)
 
 
 class DataSource(Request):
@@ -173,6 +174,16 @@ class CountsRequest(Request):
     def holders_of_data(cls, fields: dict[str, Any]) -> list[dict[str, Any]]:
         """The objects within such a request's JSON that have a `data` field."""
         return [fields]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_frames(cls, fields: Any) -> Any:
+        """JSON cannot hold one, so this is for the library alone."""
+        return (
+            fields | {"data": frames.as_fields(fields["data"])}
+            if isinstance(fields, dict) and "data" in fields
+            else fields
+        )
 
     @property
     def column_names(self) -> list[str]:

@@ -104,5 +104,6 @@ class Numbers:
             return other, True
         raise AmbiguousFileError(
             f"{example!r} in {name!r} may be {point[doubtful[0]]:g} or {comma[doubtful[0]]:g}, and nothing in the file "
-            "settles it. Add decimal=point for the first, or decimal=comma for the second."
+            "settles it. Add decimal=point for the first, or decimal=comma for the second.",
+            ["decimal=point", "decimal=comma"],
         )

@@ -121,7 +121,8 @@ def _about_sheets(source: Source, others: list[Source]) -> Iterator[ResultWarnin
 def _several_tables(sources: list[Source]) -> AmbiguousFileError:
     members = list(dict.fromkeys(f"member={source.member}" for source in sources))
     what, choices = ("files", members) if len(members) > 1 else ("sheets", [f"sheet={each.sheet}" for each in sources])
-    return AmbiguousFileError(f"Several {what} hold dated counts. Add one of: {listed(choices)}.{url_note(*choices)}")
+    cure = f"Add one of: {listed(choices)}.{url_note(*choices)}"
+    return AmbiguousFileError(f"Several {what} hold dated counts. {cure}", choices)
 
 
 def _no_table(sources: list[Source], options: ReadOptions) -> UnreadableFileError:
@@ -141,10 +142,11 @@ def _no_table(sources: list[Source], options: ReadOptions) -> UnreadableFileErro
     if options.date_format and finds_dates(date_format=None):
         return UnreadableFileError(f"{cause} in the format {options.date_format}. Drop date_format.")
     if not options.is_line_list and finds_dates(combine="count"):
-        return UnreadableFileError(f"The file has dates, but no counts beside them. {COUNT_THEM}")
+        return UnreadableFileError(f"The file has dates, but no counts beside them. {COUNT_THEM}", ["combine=count"])
     if not options.date_format and (bare := DateColumns(_head(source), options).bare_numbers(whatever_the_name=True)):
         return AmbiguousFileError(
-            f"{cause}. If the numbers in {bare[0].date_name!r} are dates, add {bare[0].date_query}."
+            f"{cause}. If the numbers in {bare[0].date_name!r} are dates, add {bare[0].date_query}.",
+            [bare[0].date_query],
         )
     if options.date_columns and finds_dates(date=None):
         return UnreadableFileError(f"{cause} in {listed(map(repr, options.date_columns))}. Drop date.")

@@ -29,7 +29,9 @@ class EarlierVersion(CountTable):
 
 
 class VersionedRequest(CountsRequest):
-    earlier_versions: Annotated[list[EarlierVersion], limits.on_length("max_versions", "versions")] | None = None
+    earlier_versions: (
+        Annotated[list[EarlierVersion], Field(fail_fast=True), limits.on_length("max_versions", "versions")] | None
+    ) = None
     """The counts as they were published before. Left out, they are the dataset's own. Give `[]` to use none."""
 
     @property

@@ -48,10 +48,18 @@ class Table:
 Part = Picture | Table
 
 
+def _text() -> str:
+    return Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+
+
+def style_sheet() -> str:
+    """Of every report. A page that embeds reports must allow it."""
+    return _text().partition("<style>")[2].partition("</style>")[0]
+
+
 @functools.cache
 def _template() -> jinja2.Template:
-    text = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(text)
+    return jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(_text())
 
 
 def page(kind: str, source: str | None, findings: list[str], warnings: list[ResultWarning], parts: list[Part]) -> str:

@@ -52,11 +52,11 @@ class Plot:
     """Time runs in dates if the clock has a `start_date`, and else in its unit."""
 
     def __init__(self, clock: Clock) -> None:
-        from matplotlib.figure import Figure
+        from fracepi.presentation.figure import Figure
 
         self._clock, self._start = clock, clock.start_date and self.dates([clock.start_date])[0]
-        self._figure = Figure(figsize=(5.6, 3.7), layout="constrained")
-        self.axes: Any = self._figure.add_subplot()
+        self.figure = Figure(figsize=(5.6, 3.7), layout="constrained")
+        self.axes: Any = self.figure.add_subplot()
         self.axes.set_prop_cycle(color=_COLOURS, linestyle=_DASHES)
         self.image, self.has_named_rows = b"", False
 
@@ -97,21 +97,21 @@ class Plot:
             axes.yaxis.set_major_formatter(_tick)
         if len(labels := axes.get_legend_handles_labels()[1]) > 1:
             columns = max(1, min(3, 72 // (max(map(len, labels)) + 5)))
-            self._figure.legend(
+            self.figure.legend(
                 loc="outside lower center", ncols=columns, fontsize=10, columnspacing=1.2, handlelength=1.8
             )
-        self.image = _saved(self._figure, image_format)
+        self.image = _saved(self.figure, image_format)
 
 
 class Panels:
     """A grid of small plots. Those that are not used are left blank."""
 
     def __init__(self, rows: int, columns: int, height: float) -> None:
-        from matplotlib.figure import Figure
+        from fracepi.presentation.figure import Figure
 
         self.is_wide = columns > 2
-        self._figure = Figure(figsize=(11.5 if self.is_wide else 5.6, height * rows), layout="constrained")
-        self.axes: Any = self._figure.subplots(rows, columns, squeeze=False)
+        self.figure = Figure(figsize=(11.5 if self.is_wide else 5.6, height * rows), layout="constrained")
+        self.axes: Any = self.figure.subplots(rows, columns, squeeze=False)
         self.image = b""
 
     def finish(self) -> None:
@@ -129,7 +129,7 @@ class Panels:
                 if not isinstance(axis.get_major_formatter(), ticker.FuncFormatter):
                     axis.set_major_formatter(_tick)
             axes.tick_params(labelsize=9)
-        self.image = _saved(self._figure, "svg")
+        self.image = _saved(self.figure, "svg")
 
 
 def _saved(figure: Any, image_format: str) -> bytes:

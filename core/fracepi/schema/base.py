@@ -106,6 +106,8 @@ def _iso_date(value: Any) -> dt.date:
     # Pydantic alone would also read a number as a Unix time.
     if type(value) is dt.date:
         return value
+    if isinstance(value, dt.datetime) and value == value and value.time() == dt.time():
+        return value.date()  # As pandas has a date. Its missing one is unequal to itself.
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         try:
             return dt.date.fromisoformat(value)

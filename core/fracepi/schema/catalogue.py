@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from pydantic import Field
+
 from fracepi import limits
 from fracepi.models import MODELS
 from fracepi.models.flows import FlowModel
@@ -33,19 +35,35 @@ class ModelInfo(Result):
     as_equations: EquationModel
     """The same. It needs a value for every rate, `S` in `initial`, and for `sir` the population as the parameter
     `N`."""
+    scenario: Scenario
+    """With made-up values, as a first guess. It simulates as it is."""
+    usual_bounds: dict[str, list[float]]
+    """For a fit to an acute infection, by the names of its `free`."""
 
 
 class CatalogueEntry(Result):
     name: str
     description: str
     scenario: Scenario
-    """With made-up values. It simulates as it is."""
+    """It simulates as it is."""
 
 
 class ModelList(Result):
     items: list[ModelInfo]
     catalogue: list[CatalogueEntry]
-    """Models as equations, to start from."""
+    """Models as equations with made-up values, to start from."""
+    papers: list[CatalogueEntry] = Field(default_factory=list)
+    """Published cases, with their authors' values."""
+
+
+_FIRST_GUESSES = {
+    "sir": {"beta": 0.5, "infectious_days": 5.0},
+    "seir": {"beta": 0.5, "incubation_days": 3.0, "infectious_days": 5.0, "alpha": 0.002},
+}
+_USUAL_BOUNDS = {
+    **{"order": [0.5, 1], "beta": [0.02, 10], "incubation_days": [0.5, 14], "infectious_days": [0.5, 30]},
+    **{"alpha": [1e-6, 0.5], "reporting_fraction": [0.001, 1]},
+}
 
 
 def _parameters(model: FlowModel) -> Iterator[ParameterInfo]:
@@ -58,6 +76,8 @@ def _parameters(model: FlowModel) -> Iterator[ParameterInfo]:
 
 
 def _info(model: FlowModel) -> ModelInfo:
+    scenario = {"model": model.name, "population": 1e6, "days": 200, "order": 0.9, "initial": {"I": 100}}
+    guesses = _FIRST_GUESSES[model.name]
     return ModelInfo(
         name=model.name,
         description=model.description,
@@ -65,6 +85,8 @@ def _info(model: FlowModel) -> ModelInfo:
         parameters=list(_parameters(model)),
         series=list(model.series),
         as_equations=EquationModel.model_validate(model.as_equations),
+        scenario=Scenario.model_validate(scenario | {"parameters": guesses}),
+        usual_bounds={n: x for n, x in _USUAL_BOUNDS.items() if n in (*guesses, "order", "reporting_fraction")},
         as_own_model=OwnModel(
             compartments=list(model.compartments),
             flows=[OwnFlow.model_validate(vars(flow), by_name=True) for flow in model.flows],

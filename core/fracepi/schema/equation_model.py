@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, FailFast, Field, model_validator
 
 from fracepi import limits
 from fracepi.schema.base import FieldError, Number, Request, unknown
@@ -27,6 +27,7 @@ def _check_group(label: str) -> str:
 
 
 _Group = Annotated[str, AfterValidator(_check_group)]
+_Matrix = Annotated[list[Annotated[list[Number], FailFast()]], FailFast()]
 Text = Annotated[str, AfterValidator(_check_length)]
 
 
@@ -45,7 +46,7 @@ class EquationModel(Request):
     an uninfected state multiplies an infected one."""
     groups: Annotated[list[_Group], limits.on_length("max_states", "groups")] = Field([])
     """With these, every state and definition has one value for each."""
-    matrices: Annotated[dict[str, list[list[Number]]], limits.on_length("max_definitions", "matrices")] = Field({})
+    matrices: Annotated[dict[str, _Matrix], limits.on_length("max_definitions", "matrices")] = Field({})
     """Contact matrices, with a row and a column for each group. In group i, `mix(C, x)` is Σⱼ C[i][j] xⱼ."""
 
     def texts(self) -> Iterator[tuple[Path, str]]:

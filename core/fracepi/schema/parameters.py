@@ -17,7 +17,9 @@ class Piece(Request):
     value: Number
 
 
-_Pieces = Annotated[list[Piece], Field(min_length=1), limits.on_length("max_pieces", "pieces of a parameter"), OTHER]
+_Pieces = Annotated[
+    list[Piece], Field(min_length=1, fail_fast=True), limits.on_length("max_pieces", "pieces of a parameter"), OTHER
+]
 _InOneGroup = Annotated[Annotated[Number, USUAL] | _Pieces, other_if(list, tuple)]
 Parameter = Annotated[
     Annotated[Number, USUAL] | _Pieces | Annotated[dict[str, _InOneGroup], THIRD], other_if(list, tuple, third=(dict,))

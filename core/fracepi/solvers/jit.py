@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,6 +47,26 @@ def _warn_of_no_cache() -> None:
         "No folder for the compiled solver can be written, so every start compiles it again, for about a minute. "
         "Set NUMBA_CACHE_DIR to one that can."
     )
+
+
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
+    """Numba tells of a compilation only where its cache has failed it."""
+
+    def __init__(self) -> None:
+        self._is_given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self._is_given and started.data["dispatcher"].py_func.__module__.startswith("fracepi."):
+            self._is_given = True
+            logging.getLogger(__name__).warning(
+                "Compiling the solver, which takes up to a minute or two. Later runs load it from disk."
+            )
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())
 
 
 def entry_point(function: Function) -> Function:

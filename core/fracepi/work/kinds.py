@@ -29,8 +29,8 @@ class Kind:
     """Its route answers at once, unless a job is asked for."""
     job_limit: tuple[str, str] | None = None
     """A limit that holds for such an answer, and the higher one that replaces it in a job."""
-    flags: tuple[Literal["counts", "one_place", "many_places", "outlook", "origins"], ...] = ()
-    """The groups of flags that its command takes. `counts` is for a file of counts, and the rest for forecasting."""
+    flags: tuple[Literal["counts", "fit", "one_place", "many_places", "outlook", "origins"], ...] = ()
+    """The groups of flags that its command takes. `counts` is for a file, `fit` for a fit, the rest for forecasts."""
     reports_progress: bool = True
     has_plot: bool = False
     """Its result can be had as one image."""
@@ -65,19 +65,12 @@ class Kind:
     def run(self, request: object, progress: Progress = unreported) -> "WorkResult":
         return self.function(request, progress=progress) if self.reports_progress else self.function(request)
 
-    def page(self, result: "WorkResult") -> str:
-        from fracepi.presentation.page import page
-
-        report, data = self.module(".report"), result.highlights().data
-        source = f"version {data.version} of the dataset “{data.dataset}”" if data else None
-        return page(self.name, source, list(report.findings(result)), result.warnings, list(report.parts(result)))
-
 
 _STEPS, _SWEEP_STEPS = ("max_steps", "max_job_steps"), ("max_sweep_steps", "max_work")
 _TABLE = [
     Kind("simulation", "simulate", "Scenario", "Simulation", True, _STEPS, reports_progress=False, has_plot=True),
     Kind("sweep", "sweep", "SweepRequest", "Sweep", at_once=True, job_limit=_SWEEP_STEPS),
-    Kind("calibration", "calibrate", "CalibrationRequest", "Calibration", flags=("counts",)),
+    Kind("calibration", "calibrate", "CalibrationRequest", "Calibration", flags=("fit", "counts")),
     Kind("validation", "validate", "ValidationRequest", "Validation"),
     Kind("forecast", "forecast", "ForecastRequest", "Forecast", flags=("one_place", "outlook", "counts")),
     Kind("backtest", "backtest", "BacktestRequest", "Backtest", flags=("one_place", "origins", "counts")),

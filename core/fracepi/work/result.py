@@ -1,5 +1,7 @@
 """What the results of all kinds of work have in common."""
 
+from functools import partial
+from importlib import import_module
 from typing import Self
 
 from pydantic import Field, ValidationError
@@ -7,7 +9,7 @@ from pydantic import Field, ValidationError
 from fracepi import limits
 from fracepi.data.inputs import DataSource
 from fracepi.errors import UnreadableRecordError
-from fracepi.presentation.tabular import TabularResult
+from fracepi.presentation.shown import Described, ShownResult
 from fracepi.schema.base import Result, ResultWarning
 
 
@@ -21,7 +23,7 @@ class Highlights(Result):
     """Their codes."""
 
 
-class WorkResult(TabularResult):
+class WorkResult(ShownResult):
     @classmethod
     def from_stored(cls, text: bytes) -> Self:
         try:
@@ -40,3 +42,11 @@ class WorkResult(TabularResult):
 
     def also_warning(self, earlier: list[ResultWarning]) -> Self:
         return self.model_copy(update={"warnings": [*earlier, *self.warnings]})
+
+    def _described(self) -> Described:
+        """By `report` in the folder of its kind."""
+        folder, highlights = type(self).__module__.rpartition(".")[0], self.highlights()
+        report, data = import_module(f"{folder}.report"), highlights.data
+        source = f"version {data.version} of the dataset “{data.dataset}”" if data else None
+        findings, parts = list(report.findings(self)), partial(report.parts, self)
+        return Described(folder.rpartition(".")[2], source, findings, highlights.parameters or {}, parts)

@@ -80,7 +80,7 @@ def dated_weeks(weeks: Mapping[str, Period], cells: DateCells, *, iso_by_default
     ends = {name: {cell: week_end(p.year, p.number, name) for cell, p in weeks.items()} for name in _CALENDARS}
     wrong = {name: [cell for cell, end in found.items() if end is None] for name, found in ends.items()}
     possible = " or ".join(advice for name, advice in _CALENDARS.items() if not wrong[name])
-    chosen = said or "iso"
+    chosen, choices = said or "iso", [f"calendar={name}" for name in _CALENDARS if not wrong[name]]
     if not possible:
         cell = next((cell for cell in wrong["iso"] if cell in set(wrong["mmwr"][:100])), wrong[chosen][0])
         raise UnreadableFileError(
@@ -88,10 +88,12 @@ def dated_weeks(weeks: Mapping[str, Period], cells: DateCells, *, iso_by_default
             "Mend it, or add a column with the last day of each week."
         )
     if not said and not iso_by_default:
-        raise AmbiguousFileError(f"The dates are week numbers, and the file does not say whose. Add {possible}.")
+        raise AmbiguousFileError(
+            f"The dates are week numbers, and the file does not say whose. Add {possible}.", choices
+        )
     if wrong[chosen]:
         cause = f"Among {chosen.upper()} weeks there is no such week as {cells.shown(wrong[chosen][0])}"
-        raise AmbiguousFileError(f"{cause}. Set {possible}.")
+        raise AmbiguousFileError(f"{cause}. Set {possible}.", choices)
     dated = Dated({cell: end for cell, end in ends[chosen].items() if end}, "week", calendar=chosen)
     if not said:
         dated.warn(

@@ -76,7 +76,10 @@ def _order(readings: Mapping[str, Readings], cells: DateCells) -> str:
             formats = {order: mark.join(year if part == "y" else f"%{part}" for part in order) for order in orders}
             examples = {order: "" if cells.options.is_line_list else f" for {found[order]}" for order in orders}
             choices = " or ".join(f"date_format={formats[order]}{examples[order]}" for order in orders)
-            raise AmbiguousFileError(f"No date settles how to read {cells.shown(cell)}. Add {choices}.{url_note('%')}")
+            raise AmbiguousFileError(
+                f"No date settles how to read {cells.shown(cell)}. Add {choices}.{url_note('%')}",
+                [f"date_format={formats[order]}" for order in orders],
+            )
     return orders[0]
 
 

@@ -189,8 +189,9 @@ def _in_their_order(
     fitting = fitting or list(readings.values())[:1]
     if fitting[0] != fitting[-1]:
         mark = next(mark for cell in found for mark in re.findall(r"[-/.]", cell))
+        choices = [f"date_format=%d{mark}%m", f"date_format=%m{mark}%d"]
         raise AmbiguousFileError(
-            f"No date settles whether the day or the month comes first. "
-            f"Add date_format=%d{mark}%m or date_format=%m{mark}%d.{url_note('%')}"
+            f"No date settles whether the day or the month comes first. Add {' or '.join(choices)}.{url_note('%')}",
+            choices,
         )
     return fitting[0]

@@ -114,6 +114,6 @@ def _chosen(archive: zipfile.ZipFile, wanted: str | None) -> list[zipfile.ZipInf
     if not members:
         raise UnreadableFileError("The zip is empty. Send one with the table in it.")
     if len(members) > _MOST_MEMBERS:
-        choices = listed(f"member={each.filename}" for each in members)
-        raise AmbiguousFileError(f"The zip holds too many files to search. Add one of: {choices}.")
+        choices = [f"member={each.filename}" for each in members]
+        raise AmbiguousFileError(f"The zip holds too many files to search. Add one of: {listed(choices)}.", choices)
     return members

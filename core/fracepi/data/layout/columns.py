@@ -206,7 +206,8 @@ def only_one(rivals: list[Layout], head: Sequence[Row]) -> Layout:
         choices = list(dict.fromkeys(each.date_query for each in chosen))
         cure = f"Add one of: {listed(choices)}" if len(choices) > 1 else "Give them different names"
         raise AmbiguousFileError(
-            f"Several columns hold dates. {cure}.{url_note(*(c.replace('&', '') for c in choices))}"
+            f"Several columns hold dates. {cure}.{url_note(*(c.replace('&', '') for c in choices))}",
+            choices if len(choices) > 1 else (),
         )
     return replace(chosen[0], doubts=doubts, other_dates=tuple(each.date_query for each in others))
 

@@ -141,7 +141,9 @@ def check_no_part_is_missed(years: Layout, head: Sequence[Row]) -> None:
         counts_through = steps.count(1) >= max(2, 0.7 * len(steps)) and 4 < max(numbers) <= 53
         is_split = len(set(years.date_cells(head))) < len(rows) / 2
         if counts_through and is_split and not headings.names_a_label(name) and not headings.names_counts(name):
+            both = f"{years.date_query}&date={years.header.name(column)}"
             raise AmbiguousFileError(
                 f"Each year has several rows. If {name!r} is their week or month, add "
-                f"{years.date_query}&date={years.header.name(column)}; otherwise {years.date_query} reads them by year."
+                f"{both}; otherwise {years.date_query} reads them by year.",
+                [both, years.date_query],
             )

@@ -110,7 +110,8 @@ def _dates_or_rival(
         if true_dates and not any(parts.agree(each, layout, head, share=1) for each in true_dates):
             raise AmbiguousFileError(
                 f"On some rows {true_dates[0].date_name!r} does not lie in the week of {layout.date_name!r}. "
-                f"Add {true_dates[0].date_query} to go by the dates, or {layout.date_query} to go by the weeks."
+                f"Add {true_dates[0].date_query} to go by the dates, or {layout.date_query} to go by the weeks.",
+                [true_dates[0].date_query, layout.date_query],
             )
         return layout
     for each in periods:

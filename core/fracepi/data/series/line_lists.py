@@ -68,8 +68,9 @@ def check_is_none(columns: Sequence[Column], chosen: Sequence[Column], days: Int
     has_ages = any(headings.names_an_age(column.name) for column in chosen)
     is_of_people = len(set(rows_per_date)) > 1 or any(map(_counts_the_rows, chosen))
     if holds_no_counts and (has_ages or (is_of_people and not options.column)):
-        raise AmbiguousFileError(f"No column beside the dates holds counts. {COUNT_THEM}")
+        raise AmbiguousFileError(f"No column beside the dates holds counts. {COUNT_THEM}", ["combine=count"])
     if shares_dates and not options.column and looks_like_one(columns, days):
         raise AmbiguousFileError(
-            f"The rows seem to describe people. {COUNT_THEM} Otherwise name the column of counts with column=."
+            f"The rows seem to describe people. {COUNT_THEM} Otherwise name the column of counts with column=.",
+            ["combine=count"],
         )

@@ -84,7 +84,8 @@ class Merger:
             self.warn("sum_of_rates", f"{entries.name} seems to hold rates, which do not add up. Choose with column=.")
         totals, _ = self._subtotals(entries)
         if any(total.is_certain for total in totals):
-            raise AmbiguousFileError(f"The sum would count cases twice. {self._about(totals)}")
+            choices = ["&".join(total.query for total in totals)] * all(total.is_the_whole for total in totals)
+            raise AmbiguousFileError(f"The sum would count cases twice. {self._about(totals)}", choices)
         if totals:
             self.warn("sum_includes_total", f"The sum seems to count cases twice. {self._about(totals)}")
         elif has_an_unlabelled_total(entries.days, entries.values):
@@ -125,23 +126,26 @@ class Merger:
         if not (varying := [each for each in key if len(np.unique(each.codes[rows])) > 1] or key):
             can_add &= not has_an_unlabelled_total(entries.days, entries.values)
             cure = ", or add combine=sum if they are parts of one count" * can_add
-            return AmbiguousFileError(f"{cause}, and no column tells them apart. Mend them{cure}.{or_count}")
+            choices = ["combine=sum"] * can_add + ["combine=count"] * may_be_people
+            return AmbiguousFileError(f"{cause}, and no column tells them apart. Mend them{cure}.{or_count}", choices)
 
         # The labels of one row, so that the file has them together. Of several versions, that is the last.
         candidates = entries.rows[kept & (entries.days == day)].tolist() or entries.rows[kept].tolist()
         row = candidates[-1 if any(headings.is_a_stamp(column.name) for column in key) else 0]
         one = [f"where={column.name}:{column.text(row)}" for column in key]
-        cures = [f"{'&'.join(one)} to keep one series"] if is_complete or not can_add else []
+        cures = {"&".join(one): "to keep one series"} if is_complete or not can_add else {}
         if self.can_split and is_complete:
             by = next((each for each in key if each not in [total.column for total in totals]), key[0])
             rest = [query for query, column in zip(one, key, strict=True) if column is not by]
-            cures.append(f"{'&'.join([*rest, f'by={by.name}'])} to keep each as a column")
+            cures["&".join([*rest, f"by={by.name}"])] = "to keep each as a column"
         if can_add and (not totals or len(np.unique(entries.days[kept])) < kept.sum()):
             whole = "&".join([*(total.query for total in totals), "combine=sum"])
-            cures.append(f"{whole} to add them up{' without counting totals twice' * bool(totals)}")
+            cures[whole] = f"to add them up{' without counting totals twice' * bool(totals)}"
         values = listed(map(repr, dict.fromkeys(map(varying[0].text, rows[:1000]))), 8)
-        cures = cures or [f"{'&'.join(one)} to keep one series"]
+        cures = cures or {"&".join(one): "to keep one series"}
+        labelled = ("&".join(f"where={column.name}:{column.text(row)}" for column in key) for row in candidates[:1000])
         return AmbiguousFileError(
             f"{cause}. {varying[0].name!r} tells them apart: {values}. "
-            f"{self._how(key)} {'; or '.join(cures)}.{or_count}{url_note(*one)}"
+            f"{self._how(key)} {'; or '.join(map(' '.join, cures.items()))}.{or_count}{url_note(*one)}",
+            dict.fromkeys([*cures, *["combine=count"] * may_be_people, *(labelled if "&".join(one) in cures else ())]),
         )

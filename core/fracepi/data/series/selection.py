@@ -71,8 +71,9 @@ class Selection:
             merged = {n: merger.by_date(Entries(n, days, self._values(n, chosen[n]), self._every_row)) for n in order}
             return {name: merged[name] for name in chosen}
         if len(counts := [column for column in chosen.values() if column is not by]) != 1:
-            choices = listed(f"column={each.name}" for each in counts if each not in labels.columns) or "column="
-            raise AmbiguousFileError(f"by: it needs exactly one column of counts. Name it with one of: {choices}.")
+            choices = [f"column={each.name}" for each in counts if each not in labels.columns]
+            cure = f"Name it with one of: {listed(choices) or 'column='}."
+            raise AmbiguousFileError(f"by: it needs exactly one column of counts. {cure}", choices)
         values = self._values(counts[0].name, counts[0])
         rows_of = self._rows_by_label(by)
         return {name: merger.by_date(Entries(name, days[rows], values[rows], rows)) for name, rows in rows_of.items()}
@@ -132,7 +133,7 @@ class Selection:
         if not numeric:
             cure = "Check the where." if self._options.where else ""
             raise UnreadableFileError(
-                f"No column beside the dates holds numbers. {line_lists.COUNT_THEM} {cure}".strip()
+                f"No column beside the dates holds numbers. {line_lists.COUNT_THEM} {cure}".strip(), ["combine=count"]
             )
         self._check_size(len(numeric))
         return dict(zip(_made_distinct(map(self._layout.header.name, numeric)), numeric.values(), strict=True))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fracepi.data.inputs import inline
+from fracepi.data.local import with_local_data
 from fracepi.progress import Progress, unreported
 from fracepi.work.backtest import rolling, scoring
 from fracepi.work.backtest.types import Backtest, BacktestRequest
@@ -14,6 +15,7 @@ def check(request: BacktestRequest) -> None:
     rolling.origin_dates(request)
 
 
+@with_local_data(BacktestRequest)
 def backtest(request: BacktestRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Backtest:
     """Scores forecasts from past dates. `progress` is called with the share done, and may raise to stop the work.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fracepi import limits
 from fracepi.arrays import Floats
+from fracepi.data.local import with_local_data
 from fracepi.errors import FitFailedError
 from fracepi.progress import Progress, part, unreported
 from fracepi.schema.variables import with_values
@@ -48,6 +49,7 @@ def work_of(request: CalibrationRequest) -> float:
     return runs * search_cost(request.scenario, problem.last_day)
 
 
+@with_local_data(CalibrationRequest)
 def calibrate(request: CalibrationRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Calibration:
     """Fits a scenario to reported counts. `progress` is called with the share done, and may raise to stop the fit.
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fracepi import limits
+from fracepi.data.local import with_local_data
 from fracepi.errors import FitFailedError
 from fracepi.progress import Progress, each, unreported
 from fracepi.schema.base import ResultWarning
@@ -22,6 +23,7 @@ def check(request: ComparisonRequest) -> None:
     limits.current().check("max_work", work, "steps in a job", "Compare fewer fits, or give each fewer starts.")
 
 
+@with_local_data(ComparisonRequest)
 def compare(request: ComparisonRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Comparison:
     """Fits several models to the same counts, and ranks them. `progress` is as for `calibrate`.
 

@@ -18,6 +18,10 @@ _ADMISSIONS = _Outcome("hospital admissions", 5, "hosp|ospedal|admission|admit|i
 _CASES = _Outcome("cases", 0, "case|caso|confirm|positiv|infec|onset|f(ä|ae)lle|(?<![a-z])(casi?|ili)(?![a-z])")
 
 
+def names_deaths(label: str) -> bool:
+    return bool(re.search(_DEATHS.words, fold(label)))
+
+
 def delay_of(labels: list[str], given: float | None) -> tuple[float, list[ResultWarning]]:
     """In days. Deaths are looked for first, since a name such as `confirmed_deaths` also has a word for cases."""
     named = (

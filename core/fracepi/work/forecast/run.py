@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fracepi.data.inputs import inline
+from fracepi.data.local import with_local_data
 from fracepi.progress import Progress, unreported
 from fracepi.work.forecast.places import Task, forecast_places, task_of
 from fracepi.work.forecast.types import LEVELS, Forecast, ForecastRequest
@@ -13,6 +14,7 @@ def check(request: ForecastRequest) -> Task:
     return task_of(request)
 
 
+@with_local_data(ForecastRequest)
 def forecast(request: ForecastRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Forecast:
     """Forecasts the new counts of the coming weeks.
 

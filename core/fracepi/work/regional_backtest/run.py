@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fracepi.data.inputs import inline
+from fracepi.data.local import with_local_data
 from fracepi.data.text import listed
 from fracepi.progress import Progress, unreported
 from fracepi.schema.base import ResultWarning
@@ -16,6 +17,7 @@ def check(request: RegionalBacktestRequest) -> None:
     rolling.origin_dates(request)
 
 
+@with_local_data(RegionalBacktestRequest)
 def backtest_regions(
     request: RegionalBacktestRequest | Mapping[str, Any], *, progress: Progress = unreported
 ) -> RegionalBacktest:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fracepi.data.inputs import inline
+from fracepi.data.local import with_local_data
 from fracepi.data.text import listed
 from fracepi.progress import Progress, unreported
 from fracepi.schema.base import ResultWarning
@@ -17,6 +18,7 @@ def check(request: RegionalForecastRequest) -> Task:
     return task_of(request)
 
 
+@with_local_data(RegionalForecastRequest)
 def forecast_regions(
     request: RegionalForecastRequest | Mapping[str, Any], *, progress: Progress = unreported
 ) -> RegionalForecast:

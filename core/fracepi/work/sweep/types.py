@@ -15,7 +15,9 @@ from fracepi.schema.variables import Variable
 from fracepi.schema.varied import check_values, variables_named
 from fracepi.work.result import WorkResult
 
-_Values = Annotated[list[Day], Field(min_length=1), limits.on_length("max_combinations", "values in a list")]
+_Values = Annotated[
+    list[Day], Field(min_length=1, fail_fast=True), limits.on_length("max_combinations", "values in a list")
+]
 
 
 class SweepRequest(Request):
