@@ -28,30 +28,34 @@ def add_forecast_flags(
     if flags["earlier"]:
         earlier = (read_file(path.read_bytes(), options) for path in flags["earlier"])
         request["earlier_versions"] = [each.model_dump(include={"dates", "columns"}) for each in earlier]
-    period = {"period_days": _period(flags["period_days"])} if flags["period_days"] else {}
+    period = {"period_days": period_of(flags["period_days"])} if flags["period_days"] else {}
     if "populations" in flags:
         _add_places(request, flags, table, period)
     else:
         _add_place(request, flags, table, period)
 
 
-def _period(text: str) -> float | str:
+def period_of(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
         return text
 
 
+def only_column(table: Table) -> str:
+    if len(table.columns) > 1:
+        raise click.UsageError(f"Choose a column with --target: {listed(table.columns)}.")
+    return next(iter(table.columns))
+
+
 def _add_place(request: dict[str, Any], flags: dict[str, Any], table: Table | None, period: dict[str, Any]) -> None:
     if not flags["request"] and not (table and "population" in request):
         raise click.UsageError("Give a REQUEST file, or --data FILE and --population N.")
     if table and not flags["target"] and "target" not in request:
-        if len(table.columns) > 1:
-            raise click.UsageError(f"Choose a column with --target: {listed(table.columns)}.")
-        flags["target"] = next(iter(table.columns))
+        flags["target"] = only_column(table)
     for field in ("target", "leading"):
         if column := flags[field]:
-            request[field] = {"column": column, "kind": _kind([column], flags, table)}
+            request[field] = {"column": column, "kind": kind_of([column], flags, table)}
         if isinstance(request.get(field), dict):
             request[field] |= period
 
@@ -62,11 +66,11 @@ def _add_places(request: dict[str, Any], flags: dict[str, Any], table: Table | N
     if flags["populations"]:
         request["populations"] = _populations(flags["populations"], table)
     if isinstance(request.get("populations"), dict) and (flags["kind"] or "kind" not in request):
-        request["kind"] = _kind(list(request["populations"]), flags, table)
+        request["kind"] = kind_of(list(request["populations"]), flags, table)
     request |= period
 
 
-def _kind(columns: list[str], flags: dict[str, Any], table: Table | None) -> str:
+def kind_of(columns: list[str], flags: dict[str, Any], table: Table | None) -> str:
     """As the flags say, or else as most of the columns look."""
     if flags["kind"] or flags["period_days"]:
         return str(flags["kind"] or "new")

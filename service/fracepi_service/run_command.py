@@ -2,7 +2,6 @@
 
 import os
 import re
-import textwrap
 from pathlib import Path
 from typing import Any, cast
 
@@ -24,6 +23,7 @@ from fracepi.work.kinds import Kind
 from fracepi.work.result import WorkResult
 from fracepi_client import Client, ServiceError
 from fracepi_client.client import run_on
+from fracepi_service.fit_flags import add_fit_flags
 from fracepi_service.forecast_flags import add_forecast_flags
 
 _RETRY_SECONDS = 30
@@ -38,7 +38,7 @@ def run_command(kind: Kind, flags: dict[str, Any]) -> None:
             )
     try:
         request, file_warnings = _request(kind, flags)
-        result = _run(kind, request, flags["url"]).also_warning(file_warnings)
+        result = _run(kind, request, flags["url"])
     except ValidationError as error:
         found = (f"{mistake.pointer or 'The request'}: {mistake.detail}" for mistake in mistakes(error.errors()))
         raise click.ClickException("\n".join(["invalid_request", *found])) from None
@@ -49,20 +49,25 @@ def run_command(kind: Kind, flags: dict[str, Any]) -> None:
     except ServiceError as error:
         raise click.ClickException(str(error)) from None
 
-    click.echo(textwrap.fill(" ".join(kind.module(".report").findings(result)), 100, break_on_hyphens=False))
-    for parameter, value in (result.highlights().parameters or {}).items():
-        click.echo(f"  {parameter} = {value:.5g}")
-    for warning in result.warnings:
-        click.echo(
-            f"Warning, {warning.code}: {_with_flags(warning.message) if warning in file_warnings else warning.message}"
-        )
-    for path in flags["outputs"]:
-        try:
-            path.write_bytes(_content(kind, result, path.suffix.lower()))
-        except OSError as error:
-            raise click.ClickException(f"Cannot write {path}: {error.strerror}.") from None
+    # The files come first, so that a closed pipe loses none.
+    failures = [
+        failure for path in flags["outputs"] if (failure := _write(kind, result.also_warning(file_warnings), path))
+    ]
+    worded = [each.model_copy(update={"message": _with_flags(each.message)}) for each in file_warnings]
+    click.echo(result.also_warning(worded))
+    if failures:
+        raise click.ClickException(" ".join(failures))
     if result.is_failure():
         raise click.exceptions.Exit(1)
+
+
+def _write(kind: Kind, result: WorkResult, path: Path) -> str | None:
+    """Returns why it could not."""
+    try:
+        path.write_bytes(_content(kind, result, path.suffix.lower()))
+    except OSError as error:
+        return f"Cannot write {path}: {error.strerror}."
+    return None
 
 
 def _with_flags(message: str) -> str:
@@ -85,6 +90,12 @@ def _request(kind: Kind, flags: dict[str, Any]) -> tuple[dict[str, Any], list[Re
             holder["data"] = kept | table.model_dump(include={"dates", "columns"})
     elif options != ReadOptions():
         raise click.UsageError("The options for reading a file need --data FILE.")
+    window = {name: flags[name].date().isoformat() for name in ("from", "to") if flags.get(name)}
+    for holder in cast(type[CountsRequest], kind.request).holders_of_data(request) if window else ():
+        if isinstance(given := holder.get("data"), dict | str):
+            holder["data"] = ({"path": given} if isinstance(given, str) else given) | window
+    if "free" in flags:
+        add_fit_flags(request, flags, table)
     if "delay_days" in flags:
         add_forecast_flags(request, flags, table, options)
     return request, table.warnings if table else []
@@ -116,4 +127,4 @@ def _run(kind: Kind, request: dict[str, Any], url: str | None) -> WorkResult:
 def _content(kind: Kind, result: WorkResult, suffix: str) -> bytes:
     if suffix in (".svg", ".png"):
         return bytes(kind.module(".report").image(result, "time", suffix[1:]).image)
-    return to_json(result) if suffix == ".json" else (as_csv if suffix == ".csv" else kind.page)(result).encode()
+    return to_json(result) if suffix == ".json" else (as_csv(result) if suffix == ".csv" else result.to_html()).encode()

@@ -155,7 +155,7 @@ def run_all(settings: Settings) -> None:
         supervisor.add(_Part("worker", [*fracepi, "worker"], env))
         supervisor.add(_Part("scheduler", [*fracepi, "scheduler"], env))
         supervisor.add(_Part("API", [*fracepi, "api"], env))
-        logger.info("Starting. The very first start compiles the solver, which takes about a minute.")
+        logger.info("Starting. The very first start compiles the solver, which takes a minute or two.")
         if supervisor.wait_for_start(lambda: _is_ready(settings, database)):
             logger.info("Ready at %s, with docs at %s/docs. Ctrl-C stops it.", settings.url, settings.url)
             supervisor.keep_alive()

@@ -8,6 +8,7 @@ import click
 from fracepi.work.kinds import KINDS, Kind
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_DATE = click.DateTime(["%Y-%m-%d"])
 _COMMON = [
     click.Option(["--url"], help="Run on this service, with any key from FRACEPI_API_KEY, and not in this process."),
     click.Option(
@@ -19,6 +20,8 @@ _COMMON = [
 ]
 _READING = [
     click.Option(["--data"], type=_FILE, help="A file of counts or cases, in place of the request's own."),
+    click.Option(["--from"], type=_DATE, metavar="DATE", help="Use no counts before this date."),
+    click.Option(["--to"], type=_DATE, metavar="DATE", help="Use no counts after this date."),
     click.Option(["--where"], multiple=True, metavar="COLUMN:VALUE", help="Keep the file's rows with this value."),
     click.Option(["--column"], multiple=True, metavar="NAME:SOURCE", help="Keep this column, under that name."),
     click.Option(
@@ -64,6 +67,31 @@ _FORECASTING = [
 ]
 _FLAGS = {
     "counts": _READING,
+    "fit": [
+        click.Option(["--population"], type=float),
+        click.Option(["--target"], metavar="COLUMN", help="The counts to fit. Needless if there is one column."),
+        click.Option(
+            ["--kind"],
+            type=click.Choice(["cumulative", "new", "level"]),
+            help="Running totals, new counts, or those who are ill on each date. Left out, it is judged and shown.",
+        ),
+        click.Option(
+            ["--period-days"], metavar="N|since_last", help="What each new count covers, if dates are uneven."
+        ),
+        click.Option(["--series"], help="What they count: cumulative_cases, D or I. Left out, it is judged and shown."),
+        click.Option(["--model"], type=click.Choice(["sir", "seir"]), help="[default: seir for deaths, and else sir]"),
+        click.Option(
+            ["--free"], multiple=True, metavar="NAME=LOW:HIGH", help="Fit this within these bounds. Repeatable."
+        ),
+        click.Option(["--fix"], multiple=True, metavar="NAME=VALUE", help="Hold this at that value. Repeatable."),
+        click.Option(
+            ["--loss"],
+            type=click.Choice(["negative_binomial", "poisson", "least_squares", "max_percent"]),
+            help="[default without REQUEST: negative_binomial]",
+        ),
+        click.Option(["--mcmc"], is_flag=True, help="Also sample the posterior."),
+        click.Option(["--find-changes"], is_flag=True, help="Let beta change, on days that are found from the counts."),
+    ],
     "one_place": [
         click.Option(["--population"], type=float),
         click.Option(["--target"], metavar="COLUMN", help="The counts to forecast. Needless if there is one column."),
@@ -95,9 +123,10 @@ def _command(kind: Kind) -> click.Command:
 
     options = [option for group in kind.flags for option in _FLAGS[group]]
     options += [_LOCATION] if {"one_place", "outlook"} <= set(kind.flags) else []
-    flags_suffice = bool({"one_place", "many_places"} & set(kind.flags))
+    flags_suffice = bool({"fit", "one_place", "many_places"} & set(kind.flags))
     params = [click.Argument(["request"], type=_FILE, required=not flags_suffice), *_COMMON, *options]
-    details = "REQUEST is a JSON file, as the API takes it. The exit code is 0 only on success."
+    without = " It can be left out, with --data and the flags below." * flags_suffice
+    details = f"REQUEST is a JSON file, as the API takes it.{without} The exit code is 0 only on success."
     name, summary = kind.verb.replace("_", "-"), kind.module().COMMAND_HELP
     return click.Command(name, callback=run, params=params, help=f"{summary}\n\n{details}")
 

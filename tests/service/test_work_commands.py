@@ -1,6 +1,8 @@
 """The commands that do one piece of work."""
 
 import json
+import os
+import subprocess
 
 import pytest
 from click.testing import CliRunner
@@ -8,8 +10,9 @@ from click.testing import CliRunner
 from fracepi_service.cli import main
 from tests.cases import ROOT, outbreak, quick_fit, validation
 from tests.files import zipped
+from tests.processes import FRACEPI
 
-COUNTS = str(ROOT / "examples" / "synthetic-counts.csv")
+COUNTS, SCHOOL = (str(ROOT / "examples" / name) for name in ("synthetic-counts.csv", "boarding-school.csv"))
 
 
 @pytest.fixture
@@ -66,6 +69,11 @@ def test_a_backtest_needs_no_request_file(run):
         (["simulate", "-o", "out.pdf"], outbreak(), 2, ".svg"),
         (["simulate", COUNTS], None, 1, "not JSON"),
         (["validate"], {"scenario": validation(), "tolerance": 1e-6}, 1, "FAILED"),
+        (["calibrate", "--data", SCHOOL], None, 2, "--population"),
+        (["calibrate", "--population", "9"], quick_fit(), 2, "settles --population"),
+        (["calibrate", "--data", SCHOOL, "--population", "763", "--fix", "betta=1"], None, 2, "Did you mean 'beta'"),
+        (["calibrate", "--data", SCHOOL, "--population", "763", "--free", "beta=1"], None, 2, "NAME=LOW:HIGH"),
+        (["calibrate", "--data", SCHOOL, "--population", "763", "--from", "1999-01-01"], None, 2, "--from"),
         (["forecast", "--data", COUNTS], None, 2, "--population"),
         (["forecast", "--data", COUNTS, "--population", "1e7"], None, 2, "--target: synthetic_cases"),
         (["forecast", "--data", COUNTS, "--where", "x:y"], None, 1, "unreadable_file"),
@@ -74,3 +82,30 @@ def test_a_backtest_needs_no_request_file(run):
 def test_failures_exit_non_zero_and_name_the_cure(run, arguments, request_file, code, words):
     done = run(*arguments, request=request_file)
     assert (done.exit_code, words in done.output) == (code, True), done.output
+
+
+def test_a_fit_needs_no_request_file(run, tmp_path):
+    flags = ["--population", "763", "--kind", "level", "--from", "1978-01-23", "--to", "1978-02-02", "--fix", "order=1"]
+    done = run("calibrate", "--data", SCHOOL, *flags, "--free", "beta=1:3", "-o", "fit.json")
+    result = json.loads((tmp_path / "fit.json").read_text())
+    assert (done.exit_code, list(result["parameters"])) == (0, ["beta", "infectious_days", "initial.I", "dispersion"])
+    assert result["fit"][0]["dates"][::10] == ["1978-01-23", "1978-02-02"]
+    assert (result["scenario"]["start_date"], result["fit"][0]["rmse"] < 30) == ("1978-01-22", True)
+
+
+def test_a_closed_pipe_loses_no_file(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*FRACEPI, "simulate", ROOT / "examples" / "simulations" / "own-seirs.json", "-o", "out.csv"]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert ((tmp_path / "out.csv").read_text().startswith("t,S,"), done.stderr) == (True, b"")
+
+
+def test_a_first_run_says_that_it_is_compiling(tmp_path):
+    command = [*FRACEPI, "analyse", ROOT / "examples" / "analyses" / "host-vector.json"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as process:
+        said = process.stderr.readline()
+        process.kill()
+    assert said.startswith("Compiling the solver")
