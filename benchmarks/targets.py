@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import fracepi
-from benchmarks import peers
+from benchmarks import peers, slider
 from benchmarks.timing import interleaved, shown
 from fracepi import limits
 from tests.cases import SHARED, equations, example, outbreak, pieces, with_parameters
@@ -23,11 +23,11 @@ class Connection:
     """One kept-alive connection, by the leanest client at hand, so that the client's own time flatters nothing."""
 
     def __init__(self, port):
-        self._port, self._http = port, None
+        self.port, self._http = port, None
 
     def send(self, path, body=None, **headers):
         for _ in range(2):
-            self._http = self._http or http.client.HTTPConnection("127.0.0.1", self._port)
+            self._http = self._http or http.client.HTTPConnection("127.0.0.1", self.port)
             try:
                 self._http.request(
                     "POST" if body else "GET", path, body, {"Content-Type": "application/json"} | headers
@@ -172,4 +172,4 @@ def prcc_samples(_):
 
 
 MEASURES = (against_fdeint, long_run_over_http, scaling, case_one_over_http, fit_as_a_job, many_sets)
-MEASURES += (analysis, prcc_samples)
+MEASURES += (analysis, prcc_samples, slider.move_to_redraw)

@@ -1,8 +1,11 @@
+import shutil
+
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from fracepi.work.simulation.run import warm_up
+from tests.browser import launched
 from tests.processes import Processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -27,3 +30,11 @@ def service(tmp_path_factory):
     """A client of one `fracepi serve`, for the tests that leave it running."""
     with Processes(tmp_path_factory.mktemp("service")) as started:
         yield started.serve()[1]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("needs chromium")
+    with launched() as started:
+        yield started

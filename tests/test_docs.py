@@ -30,7 +30,9 @@ def blocks(language):
         text = page.read_text()
         # tests/service/test_nightly.py runs these, with a site for them to reach.
         text = re.sub(r"## 2\..*## Reference", "", text, flags=re.DOTALL) if page.name == "nightly.md" else text
-        for number, block in enumerate(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL), 1):
+        found = re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+        # The tutorial's steps build on each other.
+        for number, block in enumerate(["".join(found)] if found and page.stem == "tutorial" else found, 1):
             yield pytest.param(block, id=f"{page.stem}-{number}")
 
 

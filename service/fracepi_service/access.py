@@ -11,7 +11,7 @@ from fracepi_service.settings import PREFIX, Settings
 from fracepi_worker.store.database import NOBODY
 
 OPEN_PATHS = frozenset({"/", "/healthz", "/readyz", "/docs", "/openapi.json"})
-DOCS_FILES = "/static-offline-docs"
+DOCS_FILES, WORKBENCH_FILES = "/static-offline-docs", "/workbench"
 
 
 class Access:
@@ -28,7 +28,7 @@ class Access:
                 if not self._keys:
                     self._check_origin(headers)
                     scope["state"]["owner"] = NOBODY
-                elif path not in OPEN_PATHS and not path.startswith(f"{DOCS_FILES}/"):
+                elif path not in OPEN_PATHS and not path.startswith((f"{DOCS_FILES}/", f"{WORKBENCH_FILES}/")):
                     scope["state"]["owner"] = self._owner(headers)
             except ProblemError as refusal:
                 return await refusal.response()(scope, receive, send)

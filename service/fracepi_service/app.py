@@ -10,7 +10,6 @@ from typing import Any
 
 import uvicorn
 from fastapi import Depends, FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from fracepi.work.simulation.run import warm_up
@@ -21,7 +20,7 @@ from fracepi_service.keys import Keys
 from fracepi_service.methods import refuse_unknown_queries
 from fracepi_service.metrics import JobMetrics, Metrics
 from fracepi_service.problems import answer_errors_as_problems
-from fracepi_service.routes import datasets, health, jobs, models, schedules, work
+from fracepi_service.routes import datasets, health, jobs, models, schedules, work, workbench
 from fracepi_service.settings import Settings
 from fracepi_service.tracking import Tracking
 from fracepi_worker.queue import Queue
@@ -74,7 +73,7 @@ def _create_app(settings: Settings, redis_url: str, is_stopping: Callable[[], bo
     app.add_middleware(Tracking, metrics=metrics)
     for routes in (work, jobs, datasets, schedules, models, health):
         app.include_router(routes.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    app.include_router(workbench.router(needs_key=bool(keys)))
     spec.complete(app.openapi())
     return app
 

@@ -13,7 +13,8 @@ from redis.exceptions import RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from fracepi.errors import FracepiError, SeriesDivergedError, UnstableStepError
+from fracepi.data.dataset import queries_of
+from fracepi.errors import FracepiError, SeriesDivergedError, UnreadableFileError, UnstableStepError
 from fracepi.schema.base import Result
 from fracepi.schema.mistakes import MOST_MISTAKES, InvalidRequestError, Mistake, mistakes
 from fracepi_service.methods import allowed_methods
@@ -25,6 +26,7 @@ from fracepi_worker.store.jobs import QueueFullError
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "2"}
 
+_MOST_CHOICES = 1000
 _CODES = {
     400: ["malformed_json"],
     401: ["unauthorized"],
@@ -76,6 +78,8 @@ class Problem(Result):
     """With `unstable_step`: a step that works, where one does."""
     last_good_day: float | None = None
     """With `series_diverged`: how far the series holds."""
+    choices: list[dict[str, list[str]]] | None = None
+    """With `ambiguous_file` or `unreadable_file`: sets of queries, any one of which answers it, if there are such."""
 
 
 class ProblemError(HTTPException):
@@ -131,6 +135,9 @@ def as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(422, error.code, str(error), working_step=error.working_step)
         case SeriesDivergedError():
             return ProblemError(422, error.code, str(error), last_good_day=error.last_good_day)
+        case UnreadableFileError():
+            choices = list(map(queries_of, error.choices[:_MOST_CHOICES]))
+            return ProblemError(422, error.code, str(error), choices=choices or None)
         case QueueFullError() | StorageShareError():
             return ProblemError(429, error.code, str(error), headers={"Retry-After": "30"})
         case FracepiError():

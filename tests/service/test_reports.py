@@ -1,35 +1,14 @@
 """Reports, plots and `/docs`, in a real browser."""
 
-import shutil
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.browser import opened
 from tests.cases import equations, example, fit_request, forecast_request, regional_request, sir, synthetic_regions
 
 MARKUP = "<script>document.title='x'</script> $\\frac{$ & <b>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
-
-
-def opened(browser, service, path, width):
-    """The page, which may ask nothing of any other host, and log no error."""
-    page, origin = browser.new_page(viewport={"width": width, "height": 800}), str(service.base_url)
-    page.faults = []
-    page.route(
-        lambda url: not url.startswith(origin), lambda route: (page.faults.append(route.request.url), route.abort())
-    )
-    page.on("pageerror", lambda error: page.faults.append(error))
-    page.goto(origin + path)
-    return page
 
 
 def marked_up_fit(**more):

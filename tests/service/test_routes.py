@@ -142,7 +142,7 @@ def test_the_specs_examples_run(service, path, body):
 
 
 def test_the_docs_page_needs_no_other_host(service):
-    page = service.get("/", follow_redirects=True).text
+    page = service.get("/docs").text
     files = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(files) >= 2
     assert all(file.startswith("/") and service.answers(file) for file in files)

@@ -71,7 +71,7 @@ async def get_report(id: JobId, request: Request, jobs: CallerJobs, owner: Owner
 
     def page() -> str:
         with limits.lifted():
-            return kind.page(kind.result.from_stored(result))
+            return kind.result.from_stored(result).to_html()
 
     async with until_client_leaves(request):
         return HTMLResponse(await to_thread.run_sync(page, limiter=shared.report_threads))
