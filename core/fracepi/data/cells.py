@@ -18,7 +18,8 @@ from fracepi.data.numbers import Numbers, is_blank, is_number
 from fracepi.data.text import fold, listed, near_names, tidy
 from fracepi.errors import UnreadableFileError
 
-_CELLS_AT_A_TIME = 200_000
+_CELLS_AT_A_TIME, _ROWS_AT_A_TIME = 200_000, 250
+"""With more rows alive at once, the garbage collector would take most of the time."""
 
 
 class Column:
@@ -142,7 +143,7 @@ def collect(rows: Iterator[Row], layout: Layout, options: ReadOptions) -> Cells:
         wanted = [columns.index(find_column(columns, options.by, "by"))] if options.by else []
     body = _Body(layout, len(header), row_filter, cells, options.is_line_list)
     kept = body.kept(layout.reshaped(rows) if layout.reshaped else rows)
-    while batch := list(islice(kept, _CELLS_AT_A_TIME // len(header) + 1)):
+    while batch := list(islice(kept, min(_CELLS_AT_A_TIME // len(header) + 1, _ROWS_AT_A_TIME))):
         dates, kept_rows = zip(*batch, strict=True)
         by_column = list(zip(*kept_rows, strict=False))
         for index in wanted:
