@@ -132,6 +132,7 @@ def followed(file, message):
 
 def outcomes(file, options, depth=0):
     assert depth < 6, options
+    unsaid = []
     try:
         table = read(file.body, **options)
         said = " ".join(each.message for each in table.warnings if each.code.endswith("_assumed"))
@@ -139,7 +140,8 @@ def outcomes(file, options, depth=0):
     except UnreadableFileError as error:
         table, said = None, str(error)
         choices = list(followed(file, said))
-        assert all(each in said or each.startswith("where=") for each in error.choices)
+        unsaid = [each for each in error.choices if each not in said and not each.startswith("where=")]
+    assert not unsaid
     if not choices:
         assert table, (said, options)
         yield options, table

@@ -96,13 +96,11 @@ def about_the_search(steady: SteadyState, found: Found) -> _Notes:
             f"{weights @ steady.initial:.6g}. Their stability is against changes that keep it.",
         )
     if found.on_a_continuum is not None:
-        example = values(dict(list(zip(names, found.on_a_continuum.tolist(), strict=True))[:8]))
-        yield (
-            "continuum_of_equilibria",
-            f"There is a continuum of equilibria, through {example}{', …' * (len(names) > 8)}. That is usual where "
-            "nothing replaces the susceptibles. None of them is isolated or asymptotically stable, so they are not "
-            "listed.",
-        )
+        is_endemic = found.on_a_continuum[steady.infected].any()
+        kind = "endemic " if is_endemic else "disease-free " * bool(steady.infected.any())
+        cause = "" if kind != "disease-free " else " That is usual where nothing replaces the susceptibles."
+        effect = "None of them is isolated or asymptotically stable, so they are not listed."
+        yield "continuum_of_equilibria", f"There is a continuum of {kind}equilibria.{cause} {effect}"
     elif not found.points:
         yield "no_equilibria", f"No equilibrium without a negative state was found, from {found.starts} starts."
     if found.points and min(found.finds) < ENOUGH_FINDS:
