@@ -1,6 +1,7 @@
 """The client."""
 
 import datetime as dt
+import os
 import time
 import uuid
 from collections.abc import Mapping
@@ -138,9 +139,11 @@ class Client:
     def cancel(self, job_id: str) -> Job:
         return Job.model_validate_json(self._send("POST", f"{_job_path(job_id)}/cancel").content)
 
-    def upload(self, name: str, file: str | Path | bytes, *, merge: bool = False, **query: str | list[str]) -> Dataset:
-        """Stores a file, given by its path or its content. The keywords are the dataset queries, such as `where`."""
-        content = file if isinstance(file, bytes) else Path(file).read_bytes()
+    def upload(self, name: str, file: Any, *, merge: bool = False, **query: str | list[str]) -> Dataset:
+        """Stores a file, by its path or its content, or a dated frame. The keywords are the dataset queries."""
+        if isinstance(file, str | os.PathLike):
+            file = Path(file).read_bytes()
+        content = file if isinstance(file, bytes) else _body(read_in(CountsRequest, {"data": file})[0]["data"])
         response = self._send(
             "PATCH" if merge else "PUT", f"/v1/datasets/{quote(name, safe='')}", content=content, params=query
         )

@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import math
+import re
 import statistics
 from typing import Any
 
@@ -16,6 +17,7 @@ from fracepi.work.forecast.delay import names_deaths
 from fracepi_service.forecast_flags import kind_of, only_column, period_of
 
 _OF_THE_DRAFT = ("population", "target", "kind", "period_days", "series", "model")
+_ILL = r"\bill\b|in.bed|active|prevalen"
 _MEANINGS = {"D": "deaths", "cumulative_cases": "cases"}
 
 
@@ -69,11 +71,19 @@ def _fix(request: dict[str, Any], name: str, value: float) -> None:
     request["free"] = {each: x for each, x in request["free"].items() if not f"{each}.".startswith(f"{name}.")}
 
 
+def _kind(column: str, flags: dict[str, Any], table: Table) -> str:
+    if flags["kind"] or flags["period_days"] or not (flags["series"] == "I" or re.search(_ILL, fold(column))):
+        return kind_of([column], flags, table)
+    message = f"{column} was taken for the people who are ill on each date. --kind sets that."
+    table.warnings.append(ResultWarning(code="kind_assumed", message=message))
+    return "level"
+
+
 def _draft(data: dict[str, Any], flags: dict[str, Any], table: Table) -> dict[str, Any]:
     column, population = flags["target"] or only_column(table), flags["population"]
     if not (spellings := [name for name in table.columns if fold(name) == fold(column)]):
         raise click.UsageError(f"The file has no column {column!r}. It has: {listed(table.columns)}.")
-    kind = "level" if flags["series"] == "I" and not flags["kind"] else kind_of([column], flags, table)
+    kind = _kind(column, flags, table)
     series = flags["series"] or ("I" if kind == "level" else "D" if names_deaths(column) else "cumulative_cases")
     name = flags["model"] or ("seir" if series == "D" else "sir")
     model = next(each for each in catalogue().items if each.name == name)
@@ -104,7 +114,9 @@ def _draft(data: dict[str, Any], flags: dict[str, Any], table: Table) -> dict[st
     if kind == "cumulative" and first > 3 * max(counts[dates[1]] - first, 3):
         initial[series], free[f"initial.{series}"] = first, [0, population / 2]
     observation = {"series": series, "column": column, "kind": kind}
-    observation |= {"period_days": period_of(flags["period_days"])} if flags["period_days"] else {}
+    is_uneven = len({later - earlier for earlier, later in itertools.pairwise(table.dates)}) > 1
+    if period := flags["period_days"] or (kind == "new" and is_uneven and "since_last"):
+        observation["period_days"] = period_of(period)
     scenario = {"model": name, "population": population, "start_date": str(dates[0] - dt.timedelta(spacing))}
     scenario |= {"order": model.scenario.order, "parameters": parameters, "initial": initial}
     return {"scenario": scenario, "observe": [observation], "free": free, "loss": "negative_binomial", "starts": 8}

@@ -104,6 +104,6 @@ def test_a_frame_and_a_path_are_read_before_they_are_sent(service):
     frame, request = pd.read_csv(path, index_col="date", parse_dates=True), forecast_request(data=path)
     with Client(str(service.base_url)) as client:
         results = [client.forecast(request), client.forecast(request | {"data": frame}), fracepi.forecast(request)]
-        assert client.upload("shown", path).plot("deaths").axes[0].lines[0].get_ydata()[0] == frame.iloc[0, 1]
+        assert client.upload("shown", frame).plot("deaths").axes[0].lines[0].get_ydata()[0] == frame.iloc[0, 1]
     assert str(results[0].weeks) == str(results[1].weeks) == str(results[2].weeks)
     assert service.post("/v1/forecasts", json=request | {"data": {"path": str(path)}}).status_code == 422

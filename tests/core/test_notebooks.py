@@ -56,6 +56,7 @@ def test_a_missing_count_is_left_out_and_is_not_zero(kind):
     ("data", "words"),
     [
         (FRAME[["in_bed"]], "no dates or times"),
+        (FRAME[["in_bed"]].assign(week=DAYS)[3:], "no dates or times"),
         (FRAME.assign(date="22/01/1978")[3:], "no dates or times"),
         (FRAME.rename(columns={"date": "onset"}).assign(seen=FRAME["date"]), "Several columns hold dates"),
         (FRAME.assign(date=FRAME["date"].shift()), "positions 0"),
@@ -70,6 +71,12 @@ def test_a_missing_count_is_left_out_and_is_not_zero(kind):
 )
 def test_a_mistake_in_the_counts_is_one_short_error(data, words):
     assert words in only_mistake(CalibrationRequest, FIT | {"data": data}).detail
+
+
+def test_an_unnamed_index_is_taken_for_times_only_with_a_warning():
+    rows = FRAME[["in_bed"]][2:]
+    warned = ["times_assumed" in codes(calibrate(FIT | {"data": x})) for x in (rows, rows.rename_axis("t"), FRAME[2:])]
+    assert warned == [True, False, False]
 
 
 def test_a_mistake_in_any_long_list_is_one_error():

@@ -86,6 +86,11 @@ def shown_request(page, summary, language):
     return box.locator(f"pre[data-language={language}]").inner_text()
 
 
+def drafted(page):
+    text = shown_request(page, "This request", "curl")
+    return json.loads(text[text.index("{") : -1])
+
+
 def output_of(command, folder):
     env = environment(api_key=KEY) | {"NO_PROXY": "*"}
     return subprocess.run(command, env=env, cwd=folder, capture_output=True, text=True, check=True).stdout
@@ -144,6 +149,14 @@ def test_typing_equations_marks_each_mistake(visit, service):
     expect(box).to_have_value(text.replace("= 3", "= 30") + "gama = 1\n")
     box.fill("y' = y^2\ny(0) = 1")
     expect(page.get_by_role("alert")).to_contain_text("runs away")
+    box.fill(text + "oops")
+    for model in ("seir", "own"):
+        page.get_by_label("Model").select_option(model)
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.locator("h1")).to_have_text("Jobs")
+    page.go_back()
+    expect(box).to_have_value(text + "oops")
+    expect(page.locator("mark")).to_have_text("oops")
 
 
 def test_every_listed_model_opens(visit, service):
@@ -225,20 +238,43 @@ def test_the_form_drafts_the_same_fit_as_the_command(visit, service, monkeypatch
     page.get_by_role("combobox", name="Column", exact=True).select_option("synthetic_deaths")
     page.get_by_label("Population").fill("2e7")
     page.get_by_label("From", exact=True).fill("2024-05-01")
-    text = shown_request(page, "This request", "curl")
-    drafts = json.loads(text[text.index("{") : -1]), asked[0]
+    drafts = drafted(page), asked[0]
     ours, theirs = (fracepi.CalibrationRequest(**each).model_dump(exclude={"data": {"columns"}}) for each in drafts)
     assert ours == theirs
+
+
+def test_the_form_follows_explore_and_forgets_another_files_settings(visit, service):
+    page = visit(service)
+    expect(tile(page, "R₀")).to_have_text("2.5")
+    page.get_by_role("link", name="Fit and forecast").click()
+    press(page, "Try the 1978 boarding school")
+    page.get_by_role("combobox", name="Model").select_option("explored")
+    assert drafted(page)["scenario"]["population"] == 763
+    page.get_by_role("link", name="Explore").click()
+    page.wait_for_url("**model=sir**")
+    page.get_by_label("Model").select_option("reservoir")
+    page.wait_for_url("**model=reservoir**")
+    page.get_by_role("link", name="Fit and forecast").click()
+    expect(page.get_by_label("shedding, value")).to_have_value("10")
+    # A total that is often corrected by a little.
+    totals = [100, 200, 199, 300, 400, 399, 500, 600, 700, 699, 800, 900, 1000]
+    upload(page, "day,cases\n" + "".join(f"{day},{total}\n" for day, total in enumerate(totals)))
+    page.refusals = [422]
+    page.get_by_label("The date of the earliest row").fill("2024-03-01")
+    press(page, "Use this date")
+    expect(page.get_by_label("Each number is")).to_have_value("cumulative")
+    expect(page.get_by_label("Population")).to_have_value("")
 
 
 def test_from_a_forecast_to_a_nightly_history(visit, either):
     page, name = visit(either, "/#/fit"), "journey"
     upload(page, (ROOT / "examples" / "synthetic-counts.csv").read_text(), f"{name}.csv")
+    page.get_by_role("combobox", name="Column", exact=True).select_option("synthetic_deaths")
+    page.get_by_label("Task").select_option("forecast")
+    page.get_by_label("Population").fill("2e7")
     page.get_by_text("Keep it as a dataset").click()
     press(page, "Save")
     page.get_by_text("Run it every night").click()
-    page.get_by_label("Task").select_option("forecast")
-    page.get_by_label("Population").fill("2e7")
     press(page, "Run")
     expect(page.frame_locator("iframe").locator("h1")).to_have_text("Forecast report", **PATIENTLY)
     press(page, "Make the schedule")
@@ -252,7 +288,8 @@ def test_from_a_forecast_to_a_nightly_history(visit, either):
     row = page.locator("tr", has_text=f"{name}-forecast")
     row.get_by_role("button", name="Pause").press("Enter")
     expect(row.get_by_role("button", name="Resume")).to_be_focused()
-    assert either.get(f"/v1/schedules/{name}-forecast").json()["paused"]
+    schedule = either.get(f"/v1/schedules/{name}-forecast").json()
+    assert (schedule["paused"], schedule["definition"]["forecast"]["target"]["column"]) == (True, "synthetic_deaths")
     row.get_by_role("button", name="Delete").click()
     expect(row).to_have_count(0)
     page.get_by_role("link", name="Datasets").click()

@@ -1,5 +1,6 @@
 """Counts from pandas, as the fields of a request's `data`. pandas is imported only by those who hand in its types."""
 
+import contextlib
 import datetime as dt
 import sys
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fracepi.data.text import fold, listed
-from fracepi.schema.base import FieldError
+from fracepi.schema.base import FieldError, ResultWarning
 
 _TIME_NAMES = ("t", "time", "day", "days")
 _DATE_NAMES = ("date", "dates")
+_CALENDAR_NAMES = (*_DATE_NAMES, "week", "epiweek", "month", "year")
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
@@ -31,6 +33,19 @@ def as_fields(data: Any) -> Any:
     if isinstance(columns, dict) or (pandas and isinstance(columns, pandas.DataFrame)):
         fields["columns"] = {name: _counts(values) for name, values in fields["columns"].items()}
     return fields
+
+
+def about_its_index(data: Any) -> list[ResultWarning]:
+    """What is left of the row numbers after some rows were dropped looks just like times."""
+    index: Any = getattr(data, "index", None)
+    if getattr(index, "inferred_type", None) != "integer" or index.name is not None:
+        return []
+    with contextlib.suppress(ValueError, TypeError):
+        if _times(sys.modules["pandas"].DataFrame(data).rename(columns=str))[:2] == ("t", None):
+            cure = 'If it is only row numbers, give dates or a column t. If it is right, name it with rename_axis("t").'
+            message = f"The frame's index, {index.min()} to {index.max()}, was taken for the times. {cure}"
+            return [ResultWarning(code="times_assumed", message=message)]
+    return []
 
 
 def _is_array(values: Any) -> bool:
@@ -83,7 +98,7 @@ def _times(frame: Any) -> tuple[str, str | None, list[Any]]:
     if timed := [name for name in frame if fold(name) in _TIME_NAMES and is_numeric(frame[name])]:
         return "t", timed[0], frame[timed[0]].tolist()
     # Row numbers say nothing of the spacing, or of which row is time 0.
-    has_other_dates = any(fold(name) in _DATE_NAMES for name in frame)
+    has_other_dates = any(fold(name) in _CALENDAR_NAMES or not is_numeric(frame[name]) for name in frame)
     is_row_numbers = frame.index.name is None and (has_other_dates or np.array_equal(frame.index, range(len(frame))))
     if is_numeric(frame.index) and not is_row_numbers:
         return "t", None, frame.index.tolist()

@@ -50,6 +50,7 @@ def read_in(
             fields, found = _of_a_file(given)
             warnings.update({each.message: each for each in found})
             return fields
+        warnings.update({each.message: each for each in frames.about_its_index(data)})
         try:
             return frames.as_fields(data) if with_frames else data
         except FieldError as error:

@@ -1,7 +1,7 @@
 // Shows the view that the address names. Each view is a function of its route that returns an element.
 
 import { forgetKey, needsKey } from "./common/api.js";
-import { h, problemOf } from "./common/dom.js";
+import { button, h, problemOf } from "./common/dom.js";
 import { keyView } from "./common/key.js";
 import { exploreView } from "./explore/view.js";
 import { fitView } from "./fit/view.js";
@@ -42,7 +42,11 @@ async function show({ takeFocus }) {
       "section",
       { class: "card" },
       problemOf(error),
-      h("a", { href: `#/${name}`, onclick: show }, "Try again"),
+      h(
+        "div",
+        null,
+        button("Try again", () => show({ takeFocus: true })),
+      ),
     );
   }
   if (signal.aborted) return;

@@ -32,12 +32,12 @@ function reading({ dates, columns, reading }) {
   );
 }
 
-export function countsView(counts, onColumn) {
+export function countsView(counts, onColumn, first) {
   const names = Object.keys(counts.columns);
   const curve = chart("counts");
   const choice = select(
     names.map((name) => [name]),
-    names[0],
+    names.includes(first) ? first : names[0],
     { onchange: draw },
   );
 

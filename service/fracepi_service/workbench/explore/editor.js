@@ -60,9 +60,12 @@ export function editor(onChange) {
 
   return {
     element: h("div", { class: "stack" }, h("div", { class: "editor" }, backdrop, input), message, help),
-    load(scenario) {
-      input.value = written(scenario);
+    value: () => input.value,
+    /** `lines` are the user's own, which may be ahead of the scenario. */
+    load(scenario, lines) {
+      input.value = lines ?? written(scenario);
       mark(null);
+      if (lines) typed();
     },
     /** After a slider has moved. Only that value is rewritten, so the user's layout and comments stay. */
     rewrite(part, name, value) {

@@ -4,8 +4,8 @@ const FORMS = [
   [/^\s*(infected|groups)\s*:(.*)$/, "list"],
   [/^\s*new\(\s*([^\s()]+)\s*\)\s*=(.*)$/, "new_infections"],
   [/^\s*([^\s=()]+)\s*\(0\)\s*=(.*)$/, "initial"],
-  [/^\s*d([^\s=/]+)\s*\/\s*dt\s*=(.*)$/, "equations"],
-  [/^\s*([^\s='′’]+)\s*['′’]\s*=(.*)$/, "equations"],
+  [/^\s*d([^\s=/(]+)(?:\(t\))?\s*\/\s*dt\s*=(.*)$/, "equations"],
+  [/^\s*([^\s='′’]+)\s*['′’](?:\(t\))?\s*=(.*)$/, "equations"],
   [/^\s*([^\s=]+)\s*=(.*)$/, "definitions"],
 ];
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;

@@ -9,6 +9,13 @@ const KINDS = { disease_free: "disease-free", endemic: "endemic" };
 const VERDICTS = { true: "stable", false: "unstable", null: "undecided" };
 const MOST_CHOICES = 40;
 
+/** The series that tells most: the infected, or where none are named the first that peaks after the start. */
+function headline({ scenario, summary: { peaks }, t }) {
+  const names = Object.keys(peaks);
+  const isNamed = !scenario.model.equations || scenario.model.infected.length > 0;
+  return (!isNamed && names.find((name) => peaks[name].t > 0 && peaks[name].t < t.at(-1))) || names[0];
+}
+
 function tile(label) {
   const [value, note] = [h("strong", null, "–"), h("small")];
   const set = (text, more = "") => [(value.textContent = text), (note.textContent = more)];
@@ -31,7 +38,7 @@ export function outcome(view, viewChanged) {
     const { run, classical } = latest;
     const names = Object.keys(run.series);
     const chosen = view.series.filter((name) => names.includes(name));
-    const shown = chosen.length ? chosen : [Object.keys(run.summary.peaks)[0] ?? names[0]];
+    const shown = chosen.length ? chosen : [headline(run) ?? names[0]];
     const lines = shown.flatMap((name, at) => {
       const line = { label: name, values: run.series[name], colour: COLOURS[at % COLOURS.length] };
       return classical
@@ -65,13 +72,15 @@ export function outcome(view, viewChanged) {
     const values = run.summary.pieces.map((piece) => piece.r0).filter((each) => each !== null);
     const later =
       values.length > 1 && `then ${values.slice(1, 5).map(number).join(", ")}${values.length > 5 ? ", …" : ""}`;
+    const none = run.scenario.model.infected?.length === 0 ? "add a line such as\ninfected: I" : "none for this model";
     r0.set(
       number(values[0]),
-      later ||
-        (values.length ? (values[0] > 1 ? "above 1: a few cases spread" : "not above 1") : "none for this model"),
+      later || (!values.length ? none : values[0] > 1 ? "above 1: a few cases spread" : "not above 1"),
     );
-    const [name, top] = Object.entries(run.summary.peaks)[0] ?? [];
-    const when = top && (top.date ?? `${unitOf(run.scenario)} ${number(top.t)}`);
+    const name = headline(run);
+    const top = run.summary.peaks[name];
+    const when =
+      top && (top.t >= run.t.at(-1) ? "still rising" : (top.date ?? `${unitOf(run.scenario)} ${number(top.t)}`));
     peak.set(
       number(top?.value),
       top && `${name}, ${when}${classical ? `\n${number(classical.summary.peaks[name].value)} at order 1` : ""}`,
@@ -85,7 +94,8 @@ export function outcome(view, viewChanged) {
     equilibria.classList.add("stale");
   }
 
-  function showAnalysis({ equilibria: found, warnings }) {
+  function showAnalysis({ equilibria: answer, warnings }) {
+    const found = answer ?? [];
     const codes = warnings.map((each) => each.code);
     const stable = found.filter((each) => each.stable);
     const kinds = [...new Set(stable.map((each) => KINDS[each.kind] ?? "stable"))].join(" or ");
@@ -100,7 +110,7 @@ export function outcome(view, viewChanged) {
         "no equilibrium is known to be stable",
       );
     else if (codes.includes("continuum_of_equilibria")) stability.set("Neutral", "no isolated equilibrium");
-    else stability.set("–", "no steady state");
+    else stability.set("–", answer ? "no steady state" : "not known");
     const state = (each) =>
       Object.entries(each.state)
         .slice(0, 8)

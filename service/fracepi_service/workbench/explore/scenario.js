@@ -51,7 +51,8 @@ export function* valuesOf(holder, prefix = "") {
     else if (isObject(value)) yield* valuesOf(value, `${name}.`);
     else if (Array.isArray(value)) {
       for (const [at, piece] of value.entries())
-        yield { name: `${name}.${at}`, label: `${name}, from ${piece.from}`, holder: piece, key: "value" };
+        if (typeof piece?.value === "number")
+          yield { name: `${name}.${at}`, label: `${name}, from ${piece.from}`, holder: piece, key: "value" };
     }
   }
 }

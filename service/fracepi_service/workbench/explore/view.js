@@ -1,182 +1,102 @@
 // Explore: choose or type a model, move its sliders, and see its curves follow.
 
-import { catalogue, following, pause, post } from "../common/api.js";
-import {
-  button,
-  card,
-  copyButton,
-  field,
-  fill,
-  h,
-  heading,
-  numberInput,
-  options,
-  problemOf,
-  select,
-} from "../common/dom.js";
+import { catalogue } from "../common/api.js";
+import { button, card, copyButton, field, fill, h, heading, numberInput, problemOf, select } from "../common/dom.js";
 import { capitalised } from "../common/format.js";
-import { requestBox } from "../common/request.js";
 import { editor } from "./editor.js";
+import { fromLink, linkTo } from "./link.js";
 import { outcome } from "./outcome.js";
-import { UNITS, asEquations, endOf, hasEquations, isClassical, tidied, unitOf, withEnd } from "./scenario.js";
+import { OWN, picker } from "./picker.js";
+import { UNITS, asEquations, endOf, hasEquations, unitOf, withEnd } from "./scenario.js";
 import { sliders } from "./sliders.js";
+import { solving } from "./solving.js";
 
-const OWN = "own";
 const OPERATORS = [
   ["caputo", "Caputo"],
   ["atangana_baleanu", "Atangana–Baleanu"],
   ["caputo_fabrizio", "Caputo–Fabrizio"],
 ];
-const REST_MILLISECONDS = 150;
+const SLOW = "Solving. The very first start also compiles the solver, for a minute or two.";
+const OF_FLOWS = "A model of flows, from a link. Its values can be changed here, but not its flows.";
 
 /** The last exploration that could be solved. It outlives the view, and a fit can take its model. */
 export let explored = null;
+/** The view's state when it was left, and the user's own equations. Each has its `text`, mistakes and all. */
+let left, own;
+/** What this view last had in the address. */
+let address;
 
-/** A link is anyone's text. The service checks it, and only the scenario that it echoes is used. */
-async function fromLink(query, signal) {
-  let given;
+async function firstState(query, signal, linkProblem) {
+  if (!query.has("scenario") || (left && location.hash === address)) return left;
   try {
-    given = JSON.parse(query.get("scenario"));
-  } catch {
-    throw new Error("The link is damaged or cut short. Ask for it again.");
+    return await fromLink(query, signal);
+  } catch (error) {
+    // Only a link that is at fault is given up. While the service is away, it stays in the address.
+    if (error.problem && !(error.problem.status < 500)) throw error;
+    fill(linkProblem, h("p", null, "This link cannot be opened."), problemOf(error));
   }
-  const scenario = tidied((await post("/v1/simulations", given ?? {}, signal)).scenario);
-  return { scenario, model: query.get("model"), series: query.getAll("series"), log: query.has("log") };
-}
-
-function linkTo({ scenario, model, series, log }) {
-  const pairs = [["model", model], ...series.map((name) => ["series", name]), ...(log ? [["log", ""]] : [])];
-  return `#/explore?${new URLSearchParams([...pairs, ["scenario", JSON.stringify(scenario)]])}`;
 }
 
 export async function exploreView({ query, signal }) {
-  const models = await catalogue();
-  const groups = { "Built in": models.items, Catalogue: models.catalogue, "From papers": models.papers };
-  const entries = new Map(
-    Object.values(groups)
-      .flat()
-      .map((each) => [each.name, each]),
-  );
-  const opened = (model) => ({
-    model,
-    scenario: withEnd(tidied(entries.get(model).scenario), endOf(entries.get(model).scenario)),
-    series: [],
-  });
-  const [linkProblem, problem, settings, controls, about] = [
-    h("div", { class: "stack link-problem" }),
-    h("div"),
-    h("div", { class: "fields" }),
-    h("div", { class: "sliders" }),
-    h("small"),
-  ];
-  const linked =
-    query.has("scenario") &&
-    (await fromLink(query, signal).catch(
-      (error) => void fill(linkProblem, h("p", null, "This link cannot be opened."), problemOf(error)),
-    ));
-  const state = { log: false, ...(linked || structuredClone(explored) || opened("sir")) };
-  if (!entries.has(state.model)) state.model = OWN;
+  const models = picker(await catalogue(), choose);
+  const linkProblem = h("div", { class: "stack link-problem" });
+  const state = { log: false, ...((await firstState(query, signal, linkProblem)) ?? models.opened("sir")) };
+  signal.throwIfAborted();
+  address = location.hash;
+  if (!models.entries.has(state.model)) state.model = OWN;
 
-  const results = outcome(state, () => remember());
-  const [simulation, analysis] = [
-    requestBox("The simulation, as curl and as Python"),
-    requestBox("The analysis, as curl and as Python"),
-  ];
+  const results = outcome(state, remember);
   const text = editor(typed);
-  const equations = h("div");
+  const [problem, equations, about] = [h("div", { class: "stack" }), h("div"), h("small")];
+  const [settings, controls] = [h("div", { class: "fields" }), h("div", { class: "sliders" })];
   const sheet = h("details", null, h("summary", null, "Equations"), text.element);
-  const picker = h("select", { onchange: () => choose(picker.value) });
   const figures = h("div", { class: "figures" }, results.tiles, card(null, results.choices, results.chart));
-  let classical = {};
+  const slow = () => fill(problem, h("p", { class: "empty", role: "status" }, SLOW));
+  const handlers = { solved: showSolved, failed: showFailure, analysed: results.showAnalysis, rested: remember, slow };
+  const { solve, requests } = solving(state, handlers, signal);
   let solved = null;
   let isReadable = true;
 
-  /** The classical curve is the same at every order, so it is kept while only that moves. */
-  async function classicalRun(scenario, signal) {
-    if (isClassical(scenario)) return {};
-    const asked = JSON.stringify({ ...scenario, order: 1 });
-    if (classical.asked === asked) return classical;
-    const found = await post("/v1/simulations", JSON.parse(asked), signal).then(
-      (run) => ({ run }),
-      (error) => ({ error }),
-    );
-    return signal.aborted || !found.run ? found : (classical = { asked, ...found });
+  const isCurrent = ({ scenario }) => isReadable && JSON.stringify(scenario) === JSON.stringify(state.scenario);
+  const withText = () => ({
+    ...state,
+    text: state.model === OWN && hasEquations(state.scenario) ? text.value() : null,
+  });
+
+  function showSolved(asked, run, classical) {
+    solved = asked;
+    results.showRun(run, classical.run, classical.error);
+    fill(problem);
+    if (isCurrent(asked) && hasEquations(asked.scenario)) text.showMistakes([]);
+    figures.classList.toggle("stale", !isReadable);
   }
 
-  const solve = following(async (signal) => {
-    const [scenario, model] = [structuredClone(state.scenario), state.model];
-    const isCurrent = () => isReadable && JSON.stringify(scenario) === JSON.stringify(state.scenario);
-    const waiting = setTimeout(
-      () =>
-        fill(
-          problem,
-          h(
-            "p",
-            { class: "empty", role: "status" },
-            "Solving. The very first start also compiles the solver, for a minute or two.",
-          ),
-        ),
-      2000,
-    );
-    simulation.show({ method: "POST", path: "/v1/simulations", json: scenario, verb: "simulate" });
-    try {
-      const [run, other] = await Promise.all([
-        post("/v1/simulations", scenario, signal),
-        classicalRun(scenario, signal),
-      ]);
-      signal.throwIfAborted();
-      results.showRun(run, other.run, other.error);
-      fill(problem);
-      if (isCurrent() && hasEquations(scenario)) text.showMistakes([]);
-      figures.classList.toggle("stale", !isReadable);
-      solved = { scenario, model };
-      analyse();
-    } catch (error) {
-      if (signal.aborted || !isCurrent()) return;
-      const isMarked = hasEquations(scenario) && text.showMistakes(error.problem?.errors ?? []);
-      fill(problem, !isMarked && problemOf(error));
-      fill(results.warnings);
-      figures.classList.add("stale");
-    } finally {
-      clearTimeout(waiting);
-    }
-  }, signal);
-
-  /** The analysis and the link wait until the sliders rest, so that they never hold up the curves. */
-  const analyse = following(
-    async (signal) => {
-      await pause(REST_MILLISECONDS);
-      signal.throwIfAborted();
-      const json = { scenario: solved.scenario };
-      remember();
-      analysis.show({ method: "POST", path: "/v1/analyses", json, verb: "analyse" });
-      const failed = (error) => ({ equilibria: [], warnings: [{ message: error.message }] });
-      const found = await post("/v1/analyses", json, signal).catch(failed);
-      if (!signal.aborted && json.scenario === solved.scenario) results.showAnalysis(found);
-    },
-    signal,
-    0,
-  );
+  function showFailure(asked, error) {
+    if (!isCurrent(asked)) return;
+    const isMarked = hasEquations(asked.scenario) && text.showMistakes(error.problem?.errors ?? []);
+    const mayPass = !(error.problem?.status < 500);
+    fill(problem, !isMarked && problemOf(error), mayPass && h("div", null, button("Try again", solve)));
+    fill(results.warnings);
+    figures.classList.add("stale");
+  }
 
   function remember() {
-    if (!solved || signal.aborted) return;
-    explored = structuredClone({ ...state, ...solved });
+    if (!solved) return;
+    explored = { ...state, ...solved };
+    // A click on a link changes the address a moment before the view is told to leave.
+    if (signal.aborted || location.hash !== address) return;
     history.replaceState(null, "", linkTo(explored));
+    address = location.hash;
   }
 
   function typed(fields) {
     isReadable = Boolean(fields);
     controls.inert = !fields;
+    models.element.value = state.model = OWN;
     if (!fields) return figures.classList.add("stale");
     const { order } = state.scenario;
-    const orders =
-      typeof order === "number"
-        ? order
-        : Object.fromEntries(Object.keys(fields.model.equations).map((name) => [name, Number(order[name]) || 1]));
-    Object.assign(state.scenario, fields, { order: orders });
-    Object.assign(state, { model: OWN });
-    showModel();
-    solve();
+    const each = Object.keys(fields.model.equations).map((name) => [name, Number(order[name]) || 1]);
+    change({ ...state.scenario, ...fields, order: typeof order === "number" ? order : Object.fromEntries(each) });
   }
 
   function moved(part, name) {
@@ -184,97 +104,91 @@ export async function exploreView({ query, signal }) {
     solve();
   }
 
-  function showModel() {
-    picker.value = state.model;
-    about.textContent = entries.get(state.model)?.description ?? "";
-    fill(controls, sliders(state.scenario, moved));
-  }
-
   function change(scenario) {
     state.scenario = Object.fromEntries(Object.entries(scenario).filter(([, value]) => value !== undefined));
-    showModel();
+    models.element.value = state.model;
+    about.textContent = models.entries.get(state.model)?.description ?? (scenario.model.flows ? OF_FLOWS : "");
+    fill(controls, sliders(state.scenario, moved));
     solve();
   }
 
-  function load() {
-    const { scenario } = state;
-    isReadable = !(controls.inert = false);
-    if (hasEquations(scenario)) text.load(scenario);
-    sheet.open ||= state.model === OWN;
-    fill(
-      equations,
-      hasEquations(scenario) ? sheet : entries.has(scenario.model) && button("Edit as equations", () => choose(OWN)),
-    );
-    const end = numberInput(endOf(scenario), {
-      min: 0,
-      oninput: () => end.valueAsNumber > 0 && change(withEnd(state.scenario, end.valueAsNumber)),
-    });
+  /** A built-in model has periods in days beside its rates, so only equations may be read in another unit. */
+  function settingsOf(scenario) {
+    const end = numberInput(endOf(scenario), { min: 0 });
     const unit = select(
       UNITS.map((name) => [name, `${capitalised(name)}s`]),
       unitOf(scenario),
-      {
-        onchange: () => change(withEnd({ ...state.scenario, time_unit: unit.value }, endOf(state.scenario))),
-      },
+      { disabled: !hasEquations(scenario) },
     );
-    const operator = select(OPERATORS, scenario.operator ?? "caputo", {
-      onchange: () =>
-        change({ ...state.scenario, operator: operator.selectedIndex ? operator.value : undefined, solver: undefined }),
-    });
-    fill(settings, field("Duration", end), field("Unit of time", unit), field("Derivative", operator));
+    const operator = select(OPERATORS, scenario.operator ?? "caputo");
+    end.addEventListener("input", () => end.valueAsNumber > 0 && change(withEnd(state.scenario, end.valueAsNumber)));
+    unit.addEventListener("change", () =>
+      change(withEnd({ ...state.scenario, time_unit: unit.value }, endOf(state.scenario))),
+    );
+    operator.addEventListener("change", () =>
+      change({ ...state.scenario, operator: operator.selectedIndex ? operator.value : undefined, solver: undefined }),
+    );
+    return [field("Duration", end), field("Unit of time and rates", unit), field("Derivative", operator)];
+  }
+
+  function load({ text: lines, ...next }) {
+    const { scenario } = Object.assign(state, next, { text: null });
+    isReadable = true;
+    controls.inert = false;
+    sheet.open ||= state.model === OWN;
+    fill(
+      equations,
+      hasEquations(scenario) ? sheet : models.entries.has(scenario.model) && button("Edit as equations", edit),
+    );
+    fill(settings, settingsOf(scenario));
     change(scenario);
+    if (hasEquations(scenario)) text.load(scenario, lines);
+  }
+
+  function asOwn() {
+    const scenario = state.scenario.model.flows ? models.opened("sir").scenario : state.scenario;
+    return {
+      model: OWN,
+      scenario: hasEquations(scenario) ? scenario : asEquations(scenario, models.entries.get(scenario.model)),
+    };
+  }
+
+  function edit() {
+    load(asOwn());
+    equations.querySelector("textarea").focus();
   }
 
   function choose(model) {
-    const { scenario } = state;
-    const start = entries.has(scenario.model) || hasEquations(scenario) ? scenario : opened("sir").scenario;
-    const own = () => ({ model, scenario: hasEquations(start) ? start : asEquations(start, entries.get(start.model)) });
-    Object.assign(state, model === OWN ? own() : opened(model));
+    if (state.model === OWN) own = withText();
     fill(linkProblem);
-    load();
-    if (model === OWN) equations.querySelector("textarea").focus();
+    load(model === OWN ? (own ? { ...own, log: state.log } : asOwn()) : models.opened(model));
   }
 
-  const label = (name) =>
-    capitalised(name.replace("equations-", "").replaceAll("-", " ")).replace(/\b(se?irs?|rsv)\b/i, (word) =>
-      word.toUpperCase(),
-    );
-  fill(
-    picker,
-    Object.entries(groups).map(([name, group]) =>
-      h("optgroup", { label: name }, options(group.map((each) => [each.name, label(each.name)]))),
-    ),
-    options([[OWN, "Your own equations"]]),
-  );
-  load();
+  signal.addEventListener("abort", () => {
+    left = withText();
+    if (solved) explored = { ...state, ...solved };
+  });
+  load({ ...state });
 
-  const share = copyButton("Copy link", () => (remember(), location.href));
+  const share = copyButton("Copy link", () => {
+    remember();
+    return location.href;
+  });
+  const model = h("section", { class: "card model" }, field("Model", models.element), about, equations);
+  const values = h("section", { class: "card values", "aria-label": "Values" }, controls, settings);
+  const more = h(
+    "div",
+    { class: "more" },
+    card("Equilibria", results.equilibria),
+    card(null, results.accuracy, requests),
+  );
+  const shown = h("div", { class: "panel results" }, problem, figures, results.warnings, more);
+  const title = heading("Explore", "Move a slider, and see the fractional epidemic beside the classical one.", share);
   return h(
     "div",
     null,
-    heading("Explore", "Move a slider, and see the fractional epidemic beside the classical one.", share),
+    title,
     linkProblem,
-    h(
-      "div",
-      { class: "explore" },
-      h(
-        "div",
-        { class: "panel" },
-        h("section", { class: "card model" }, field("Model", picker), about, equations),
-        h("section", { class: "card values", "aria-label": "Values" }, controls, settings),
-      ),
-      h(
-        "div",
-        { class: "panel results" },
-        problem,
-        figures,
-        results.warnings,
-        h(
-          "div",
-          { class: "more" },
-          card("Equilibria", results.equilibria),
-          card(null, results.accuracy, simulation.element, analysis.element),
-        ),
-      ),
-    ),
+    h("div", { class: "explore" }, h("div", { class: "panel" }, model, values), shown),
   );
 }

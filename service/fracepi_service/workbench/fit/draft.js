@@ -11,11 +11,15 @@ export function fromFirstCase({ dates, columns }, column, from, to) {
   return first < 0 ? [] : kept.slice(first);
 }
 
-/** A running total may be corrected now and then, but it ends near its highest value. */
-export function looksCumulative(rows) {
-  const changes = rows.slice(1).map(({ count }, at) => count - rows[at].count);
-  const [rises, falls] = [1, -1].map((sign) => changes.filter((change) => Math.sign(change) === sign).length);
-  return rises >= 2 && falls <= rises / 8 && rows.every(({ count }) => count <= 2 * rows.at(-1).count);
+/** As `looks_cumulative` in the core: a total may be corrected now and then, but it ends near its highest value. */
+export function looksCumulative(column) {
+  const values = column.filter((each) => each !== null);
+  const changes = values.slice(1).map((each, at) => each - values[at]);
+  const [rises, falls] = [1, -1].map((sign) => changes.filter((change) => Math.sign(change) === sign));
+  const sum = (list) => Math.abs(list.reduce((total, each) => total + each, 0));
+  const areSmall = falls.length <= rises.length / 3 && sum(falls) <= 0.05 * sum(rises);
+  const areFew = falls.length <= Math.max(rises.length / 8, rises.length >= 3);
+  return rises.length >= 2 && (areFew || areSmall) && values.every((each) => each <= 2 * values.at(-1));
 }
 
 /** The epidemic starts one report before its first count. */
@@ -51,8 +55,9 @@ export function ofBuiltIn(info, { rows, series, kind, population }) {
 }
 
 /** Of a model from Explore, only the order is free at first. */
-export function ofExplored(explored) {
+export function ofExplored(explored, population) {
   const { days, duration, output_step, start_date, ...scenario } = structuredClone(explored);
+  if ("population" in scenario) scenario.population = population;
   const around = (guess) =>
     guess ? [guess / 10, guess * 10].map((each) => rounded(each)).sort((a, b) => a - b) : [0, 1];
   const orders =

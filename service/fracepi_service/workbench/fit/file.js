@@ -20,7 +20,7 @@ const MEANINGS = new Map(
   }),
 );
 const MOST_BUTTONS = 8;
-const SAMPLE = { population: 763, counted: "ill" };
+const SAMPLE = { population: 763 };
 
 function inWords([name, value]) {
   if (name === "date_format")
@@ -41,7 +41,7 @@ const nameFor = (file) =>
     .replace(/^[\W_]+/, "")
     .slice(0, 100) || "counts";
 
-/** `onCounts` gets null, or {counts, column, known}. Counts that are stored have a `version`. */
+/** `onCounts` gets null, or {counts, column, known}. `known` is one object for as long as the counts have one source. */
 export function fileStep(onCounts, signal) {
   let [file, queries, known] = [null, [], {}];
   const [result, problem, options] = [
@@ -67,11 +67,8 @@ export function fileStep(onCounts, signal) {
       try {
         const counts = await load(signal);
         signal.throwIfAborted();
-        fill(
-          result,
-          countsView(counts, (column) => onCounts({ counts, column, known })),
-          file && saving(),
-        );
+        const chosen = (column) => onCounts({ counts, column, known: Object.assign(known, { column }) });
+        fill(result, countsView(counts, chosen, known.column), file && saving());
       } catch (error) {
         if (signal.aborted) return;
         fill(result);
@@ -82,6 +79,7 @@ export function fileStep(onCounts, signal) {
             new ProblemError({ ...error.problem, detail: error.message.replace(/ In a URL, write each .*/, "") }),
           ),
           choices(error.problem?.choices ?? []),
+          error.message.includes("first_date=") && firstDate(),
         );
       }
     },
@@ -91,7 +89,8 @@ export function fileStep(onCounts, signal) {
 
   function open(given, facts = {}) {
     if (!given) return;
-    [file, queries, known] = [given, [], facts];
+    [file, queries, known] = [given, [], { ...facts }];
+    if (stored.firstChild) stored.firstChild.value = "";
     load = async (signal) => {
       const asked = path(nameFor(file), [["dry_run", "true"]]);
       request.show({ method: "PUT", path: asked, file: file.name });
@@ -100,8 +99,8 @@ export function fileStep(onCounts, signal) {
     read();
   }
 
-  function openDataset(name) {
-    [file, queries, known] = [null, [], {}];
+  function openDataset(name, facts = {}) {
+    [file, queries, known] = [null, [], facts];
     request.show({ method: "GET", path: path(name) });
     load = (signal) => get(path(name), signal);
     read();
@@ -133,6 +132,12 @@ export function fileStep(onCounts, signal) {
       offered.length > 0 &&
       h("div", { class: "row", role: "group", "aria-label": "Ways to read the file" }, buttons, more)
     );
+  }
+
+  function firstDate() {
+    const date = h("input", { type: "date" });
+    const use = button("Use this date", () => date.value && apply([["first_date", date.value]]));
+    return h("div", { class: "fields" }, field("The date of the earliest row", date), use);
   }
 
   function showOptions() {
@@ -174,9 +179,7 @@ export function fileStep(onCounts, signal) {
       const isTaken = (await storedNames()).includes(name.value);
       if (isTaken && !confirm(`Replace the counts of “${name.value}”? Its schedules will use the new ones.`)) return;
       await send("PUT", path(name.value), { file });
-      const facts = known;
-      openDataset(name.value);
-      known = facts;
+      openDataset(name.value, known);
       listDatasets(name.value);
     });
     return h(
@@ -196,7 +199,7 @@ export function fileStep(onCounts, signal) {
   }
 
   const stored = h("span");
-  async function listDatasets(chosen) {
+  async function listDatasets(chosen = stored.firstChild?.value) {
     const names = await storedNames().catch(() => []);
     const choice = select([["", "A stored dataset…"], ...names.map((name) => [name])], chosen, {
       "aria-label": "A stored dataset",

@@ -3,6 +3,7 @@
 import { checkbox, field, fill, h, numberInput, options, select } from "../common/dom.js";
 import { explored } from "../explore/view.js";
 import { fromFirstCase, looksCumulative, ofBuiltIn, ofExplored, startDate, withValues } from "./draft.js";
+import { numberIn, valuesTable } from "./values.js";
 
 const COUNTED = {
   cases: { label: "Cases", series: "cumulative_cases", delay: 0 },
@@ -24,40 +25,13 @@ const LOSSES = [
   ["poisson", "Poisson"],
   ["least_squares", "Least squares"],
 ];
-const given = (input) => (Number.isFinite(input.valueAsNumber) ? input.valueAsNumber : null);
-const kindOf = (counts, column) => (looksCumulative(fromFirstCase(counts, column)) ? "cumulative" : "new");
-
-function valuesTable(values, changed) {
-  const box = (value, key, label) =>
-    numberInput(value[key], {
-      "aria-label": `${value.name}, ${label}`,
-      disabled: key !== "guess" && !value.isFree,
-      oninput: ({ target }) => changed((value[key] = given(target))),
-    });
-  const rows = values.map((value) => {
-    const bounds = [box(value, "lower", "lower bound"), box(value, "upper", "upper bound")];
-    const toggle = ({ target }) => {
-      value.isFree = target.checked;
-      bounds.forEach((each) => (each.disabled = !value.isFree));
-      changed();
-    };
-    return h(
-      "tr",
-      null,
-      [checkbox(value.name, value.isFree, toggle), box(value, "guess", "value"), ...bounds].map((cell) =>
-        h("td", null, cell),
-      ),
-    );
-  });
-  const header = ["Fit this", "Value or first guess", "Lowest", "Highest"].map((name) =>
-    h("th", { scope: "col" }, name),
-  );
-  return h("table", { class: "free" }, h("thead", null, h("tr", null, header)), h("tbody", null, rows));
-}
+const kindOf = (counts, column) => (looksCumulative(counts.columns[column]) ? "cumulative" : "new");
 
 /** `onRequest` is called at each change. `request` throws an error that says what is still needed. */
 export function settingsForm(models, onRequest) {
-  let source, draft;
+  let source, draft, exploredBefore;
+  // What the user has set stays through a new draft: some rows of the table, and some of the controls.
+  const [edits, touched] = [new Map(), new Set()];
   const task = select(
     [
       ["fit", "Fit a model"],
@@ -86,7 +60,7 @@ export function settingsForm(models, onRequest) {
   const fields = {
     task: field("Task", task),
     counted: field("The column counts", counted),
-    kind: field("Each number is", kind),
+    kind: field("Each number is (check it)", kind),
     population: field("Population", population),
     from: field("From", from),
     to: field("To", to),
@@ -101,54 +75,66 @@ export function settingsForm(models, onRequest) {
   const isExplored = () => task.value === "fit" && model.value === "explored";
   const countKind = () => (counted.value === "ill" ? "level" : kind.value);
 
-  function offerModels() {
-    const chosen = model.value === "explored" ? "explored" : counted.value === "deaths" ? "seir" : model.value || "sir";
-    fill(
-      model,
-      options([["sir", "SIR"], ["seir", "SEIR"], ...(explored ? [["explored", "The one in Explore"]] : [])], chosen),
-    );
-  }
+  const needsPopulation = () => !isExplored() || "population" in explored.scenario;
 
-  /** What the user has typed into the table stays, unless the model is another. */
-  function redraft({ target } = {}) {
-    if (target === counted) offerModels();
-    if (!target || target === counted || target === model) series.value = COUNTED[counted.value].series;
-    const [isFit, used] = [task.value === "fit", rows()];
-    if (used.length && (!target || target === from)) start.value = startDate(used);
-    for (const name of ["model", "start", "loss"]) fields[name].hidden = !isFit;
-    fields.weeks.hidden = fields.leading.hidden = isFit;
-    fields.kind.hidden = counted.value === "ill";
-    fields.series.hidden = !(fields.population.hidden = isExplored());
-    changes.hidden = values.hidden = !isFit;
-    const edited = new Map(
-      target === model
-        ? []
-        : draft?.values
-            .filter((each, at) => JSON.stringify(each) !== draft.offered[at])
-            .map((each) => [each.name, each]),
-    );
+  function drafted(used) {
+    if (isExplored()) return ofExplored(explored.scenario, numberIn(population));
     const facts = {
       rows: used,
       series: COUNTED[counted.value].series,
       kind: countKind(),
-      population: given(population),
+      population: numberIn(population),
     };
-    if (isExplored()) draft = ofExplored(explored.scenario);
-    else
-      draft =
-        used.length > 2 && facts.population > 0
-          ? ofBuiltIn(
-              models.items.find((each) => each.name === model.value),
-              facts,
-            )
-          : null;
-    if (draft)
-      Object.assign(draft, {
-        offered: draft.values.map((each) => JSON.stringify(each)),
-        values: draft.values.map((each) => edited.get(each.name) ?? each),
-      });
-    fill(values, draft && valuesTable(draft.values, onRequest));
+    const info = models.items.find((each) => each.name === model.value);
+    return used.length > 2 && facts.population > 0 ? ofBuiltIn(info, facts) : null;
+  }
+
+  function redraft() {
+    if (!source) return;
+    const offered = [["sir", "SIR"], ["seir", "SEIR"], ...(explored ? [["explored", "The one in Explore"]] : [])];
+    const chosen = touched.has(model) ? model.value : counted.value === "deaths" ? "seir" : "sir";
+    if (model.length !== offered.length) fill(model, options(offered));
+    model.value = chosen;
+    const [isFit, used, exploredNow] = [task.value === "fit", rows(), JSON.stringify(explored?.scenario)];
+    if (isExplored() && exploredNow !== exploredBefore) edits.clear();
+    exploredBefore = exploredNow;
+    if (!touched.has(series) || !isExplored()) series.value = COUNTED[counted.value].series;
+    if (!touched.has(start) && used.length) start.value = startDate(used);
+    for (const name of ["model", "start", "loss"]) fields[name].hidden = !isFit;
+    fields.weeks.hidden = fields.leading.hidden = isFit;
+    fields.kind.hidden = counted.value === "ill";
+    fields.series.hidden = !isExplored();
+    fields.population.hidden = !needsPopulation();
+    changes.hidden = values.hidden = !isFit;
+    draft = drafted(used);
+    if (draft) draft.values = draft.values.map((each) => edits.get(each.name) ?? each);
+    const edited = (value) => {
+      edits.set(value.name, value);
+      onRequest();
+    };
+    fill(values, draft && valuesTable(draft.values, edited));
     onRequest();
+  }
+
+  /** Other counts share no setting with the last ones. Another column of the same keeps the population and the dates. */
+  function take(next) {
+    const { counts, column, known } = next;
+    const [isOther, isOtherColumn] = [source?.known !== known, source?.column !== column];
+    source = next;
+    if (isOther) {
+      population.value = known.population ?? "";
+      from.value = to.value = "";
+    }
+    if (isOther || isOtherColumn) {
+      counted.value = ["deaths", "admissions", "ill"].find((name) => COUNTED[name].words.test(column)) ?? "cases";
+      kind.value = kindOf(counts, column);
+      edits.clear();
+      touched.clear();
+    }
+    for (const input of [from, to]) Object.assign(input, { min: counts.dates[0], max: counts.dates.at(-1) });
+    const others = Object.keys(counts.columns).filter((name) => name !== column);
+    fill(leading, options([["", "None"], ...others.map((name) => [name])], isOther ? "" : leading.value));
+    redraft();
   }
 
   function data(columns, first) {
@@ -172,7 +158,8 @@ export function settingsForm(models, onRequest) {
 
   function request() {
     const { column, counts } = source;
-    if (!isExplored() && !(given(population) > 0)) throw new Error("Give the population that the counts come from.");
+    if (needsPopulation() && !(numberIn(population) > 0))
+      throw new Error("Give the population that the counts come from.");
     if (rows().length < 3)
       throw new Error("There are fewer than three counts from the first case on. Check the column, From and To.");
     if (task.value === "forecast") {
@@ -180,9 +167,9 @@ export function settingsForm(models, onRequest) {
         throw new Error("A forecast needs cases, admissions or deaths, and not the people who are ill on each date.");
       const lead = leading.value && { leading: use(leading.value, kindOf(counts, leading.value)) };
       const settings = {
-        population: given(population),
+        population: numberIn(population),
         delay_days: COUNTED[counted.value].delay,
-        horizon_weeks: given(weeks),
+        horizon_weeks: numberIn(weeks),
       };
       const json = {
         ...settings,
@@ -194,6 +181,8 @@ export function settingsForm(models, onRequest) {
     }
     if (model.value === "sir" && counted.value === "deaths")
       throw new Error("SIR has no deaths. Choose the model SEIR.");
+    const blank = draft.values.find((each) => each.guess === null);
+    if (blank) throw new Error(`Give a value or a first guess for ${blank.name}.`);
     const { scenario, free } = withValues(draft.scenario, draft.values);
     if (!Object.keys(free).length) throw new Error("Tick at least one value to fit.");
     const fraction = draft.values.find((each) => each.name === "reporting_fraction").guess;
@@ -213,40 +202,12 @@ export function settingsForm(models, onRequest) {
     return { method: "POST", path: "/v1/calibrations", verb: "calibrate", kind: "calibration", json };
   }
 
+  for (const control of [model, series, start]) control.addEventListener("input", () => touched.add(control));
+  model.addEventListener("input", () => edits.clear());
   for (const control of [task, counted, kind, model, from, to]) control.addEventListener("change", redraft);
   population.addEventListener("input", redraft);
   for (const control of [series, start, loss, weeks, leading]) control.addEventListener("input", onRequest);
 
-  return {
-    element: h("div", { class: "stack" }, h("div", { class: "fields" }, Object.values(fields)), values, changes),
-    request,
-    offerModels,
-    take(next) {
-      const { counts, column, known } = next;
-      const isSame = source?.column === column && String(source.counts.dates) === String(counts.dates);
-      source = next;
-      if (isSame) return redraft({ target: task });
-      counted.value =
-        known.counted ?? ["deaths", "admissions", "ill"].find((name) => COUNTED[name].words.test(column)) ?? "cases";
-      kind.value = kindOf(counts, column);
-      population.value = known.population ?? population.value;
-      for (const input of [from, to])
-        Object.assign(input, { value: "", min: counts.dates[0], max: counts.dates.at(-1) });
-      fill(
-        leading,
-        options(
-          [
-            ["", "None"],
-            ...Object.keys(counts.columns)
-              .filter((name) => name !== column)
-              .map((name) => [name]),
-          ],
-          "",
-        ),
-      );
-      draft = null;
-      offerModels();
-      redraft();
-    },
-  };
+  const element = h("div", { class: "stack" }, h("div", { class: "fields" }, Object.values(fields)), values, changes);
+  return { element, request, redraft, take };
 }

@@ -10,12 +10,14 @@ import { settingsForm } from "./form.js";
 /** It is built once, so that the file, the settings and a running job are still there after a look at another view. */
 let built;
 
-export async function fitView({ query }) {
+export async function fitView({ query, signal }) {
   const models = await catalogue();
   built ??= build(models);
-  built.form.offerModels();
-  built.file.listDatasets(query.get("dataset"));
+  built.form.redraft();
+  built.file.listDatasets(query.get("dataset") ?? undefined);
   if (query.has("dataset")) built.file.openDataset(query.get("dataset"));
+  // Otherwise going back to this view would open that dataset again, in place of a later file.
+  if (query.has("dataset") && !signal.aborted) history.replaceState(null, "", "#/fit");
   return built.element;
 }
 
@@ -50,6 +52,7 @@ function build(models) {
   const request = requestBox();
   const [problem, job] = [h("div"), h("div")];
   let watching = new AbortController();
+  let subject;
   const form = settingsForm(models, () => {
     fill(problem);
     try {
@@ -61,13 +64,11 @@ function build(models) {
   });
   const run = attempt(problem, async () => {
     const { path, json } = form.request();
+    const title = `3. The result, for ${subject}`;
     const { id } = await post(path, json);
     watching.abort();
     watching = new AbortController();
-    fill(
-      job,
-      card("3. The result", jobView(id, watching.signal), h("a", { href: `#/jobs/${id}` }, "This job's own page")),
-    );
+    fill(job, card(title, jobView(id, watching.signal), h("a", { href: `#/jobs/${id}` }, "This job's own page")));
     job.scrollIntoView({ block: "nearest" });
   });
   const schedule = nightly(form.request);
@@ -83,7 +84,9 @@ function build(models) {
   const file = fileStep((source) => {
     settings.hidden = !source;
     schedule.hidden = !source?.counts.version;
-    if (source) form.take(source);
+    if (!source) return;
+    subject = `${source.column} in ${source.counts.name}`;
+    form.take(source);
   }, new AbortController().signal);
   const lead = "Fit a model to reported counts and ask whether its order is real, or forecast the weeks ahead.";
   return {
