@@ -1,3 +1,4 @@
+import gc
 import shutil
 
 import pytest
@@ -17,6 +18,7 @@ def _compiled_once():
     """So that the processes that tests start find the kernel in its cache."""
     warm_up()
     threadpool_limits(1)
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

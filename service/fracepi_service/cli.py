@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fracepi_service.startup import importing
 from fracepi_service.work_commands import COMMANDS
 
 if TYPE_CHECKING:
@@ -99,7 +100,8 @@ def api(**flags: Any) -> None:
     settings = _start(flags, listens=True)
     redis_url = _redis_url(settings)
 
-    from fracepi_service.app import run_api
+    with importing():
+        from fracepi_service.app import run_api
 
     run_api(settings, redis_url)
 
@@ -115,7 +117,8 @@ def worker(check: bool, **flags: Any) -> None:
         _check_alive("worker", settings, redis_url)
         return
 
-    from fracepi_worker.worker import run_worker
+    with importing():
+        from fracepi_worker.worker import run_worker
 
     sys.exit(run_worker(redis_url, settings.slots, settings))
 
@@ -130,7 +133,8 @@ def scheduler(check: bool) -> None:
         _check_alive("scheduler", settings, redis_url)
         return
 
-    from fracepi_worker.scheduler import run_scheduler
+    with importing():
+        from fracepi_worker.scheduler import run_scheduler
 
     run_scheduler(redis_url, settings)
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fracepi.work.kinds import KINDS, Kind
+from fracepi_service.startup import importing
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _DATE = click.DateTime(["%Y-%m-%d"])
@@ -117,7 +118,11 @@ _LOCATION = click.Option(["--location"], help="For the CSV, such as a hub's code
 
 def _command(kind: Kind) -> click.Command:
     def run(**flags: Any) -> None:
-        from fracepi_service.run_command import run_command
+        with importing():
+            from fracepi_service.run_command import run_command
+
+            if not flags["url"]:
+                kind.module(".run")
 
         run_command(kind, flags)
 
