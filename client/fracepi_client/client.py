@@ -23,7 +23,7 @@ from fracepi.schema.scenario import Scenario
 from fracepi.work.analysis.types import Analysis, AnalysisRequest
 from fracepi.work.backtest.types import Backtest, BacktestRequest
 from fracepi.work.calibration.types import Calibration, CalibrationRequest
-from fracepi.work.comparison.types import Comparison, ComparisonRequest
+from fracepi.work.comparison.types import ComparisonRequest, ModelComparison
 from fracepi.work.control.types import Control, ControlRequest
 from fracepi.work.forecast.types import Forecast, ForecastRequest
 from fracepi.work.kinds import KINDS
@@ -80,8 +80,8 @@ class Client:
     def calibrate(self, request: CalibrationRequest | Fields, *, progress: Progress | None = None) -> Calibration:
         return run_on(self, "calibration", request, Calibration, progress)
 
-    def compare(self, request: ComparisonRequest | Fields, *, progress: Progress | None = None) -> Comparison:
-        return run_on(self, "comparison", request, Comparison, progress)
+    def compare(self, request: ComparisonRequest | Fields, *, progress: Progress | None = None) -> ModelComparison:
+        return run_on(self, "comparison", request, ModelComparison, progress)
 
     def sensitivity(self, request: SensitivityRequest | Fields, *, progress: Progress | None = None) -> Sensitivity:
         return run_on(self, "sensitivity", request, Sensitivity, progress)

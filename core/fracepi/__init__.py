@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fracepi.work.calibration.run import calibrate as calibrate
     from fracepi.work.calibration.types import Calibration as Calibration, CalibrationRequest as CalibrationRequest
     from fracepi.work.comparison.run import compare as compare
-    from fracepi.work.comparison.types import Comparison as Comparison, ComparisonRequest as ComparisonRequest
+    from fracepi.work.comparison.types import ComparisonRequest as ComparisonRequest, ModelComparison as ModelComparison
     from fracepi.work.control.run import control as control
     from fracepi.work.control.types import Control as Control, ControlRequest as ControlRequest
     from fracepi.work.forecast.run import forecast as forecast

@@ -147,3 +147,8 @@ def test_the_docs_page_needs_no_other_host(service):
     assert len(files) >= 2
     assert all(file.startswith("/") and service.answers(file) for file in files)
     assert "http" not in page
+
+
+def test_no_two_types_in_the_spec_share_a_name():
+    """Both would be renamed after their modules, which would break generated clients."""
+    assert [name for name in describe()["components"]["schemas"] if "__" in name] == []

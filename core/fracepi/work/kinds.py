@@ -98,7 +98,7 @@ _TABLE = [
         "RegionalBacktest",
         flags=("many_places", "origins", "counts"),
     ),
-    Kind("comparison", "compare", "ComparisonRequest", "Comparison", flags=("counts",)),
+    Kind("comparison", "compare", "ComparisonRequest", "ModelComparison", flags=("counts",)),
     Kind("sensitivity", "sensitivity", "SensitivityRequest", "Sensitivity", plural="sensitivities"),
     Kind("control", "control", "ControlRequest", "Control"),
 ]

@@ -9,12 +9,12 @@ from fracepi.presentation.words import number
 from fracepi.work.calibration.inference_types import AS_GOOD
 from fracepi.work.calibration.report import estimates
 from fracepi.work.calibration.report.curves import Curves, View
-from fracepi.work.comparison.types import Comparison
+from fracepi.work.comparison.types import ModelComparison
 
 _MOST_PLOTTED = 6
 
 
-def findings(result: Comparison) -> Iterator[str]:
+def findings(result: ModelComparison) -> Iterator[str]:
     best, second = result.ranking[:2]
     if impossible := [f"“{each.name}”" for each in result.ranking if not each.possible]:
         yield f"No possible epidemic, whatever the AIC: {', '.join(impossible)}."
@@ -32,7 +32,7 @@ def findings(result: Comparison) -> Iterator[str]:
     yield f"In “{best.name}”, {estimates.sentence(result.fits[best.name])}"
 
 
-def parts(result: Comparison) -> Iterator[Part]:
+def parts(result: ModelComparison) -> Iterator[Part]:
     best = result.ranking[0]
     rows = [
         (

@@ -11,7 +11,7 @@ from fracepi.progress import Progress, each, unreported
 from fracepi.schema.base import ResultWarning
 from fracepi.work.calibration.run import calibrate, work_of
 from fracepi.work.calibration.types import Calibration
-from fracepi.work.comparison.types import Comparison, ComparisonRequest, Ranked
+from fracepi.work.comparison.types import ComparisonRequest, ModelComparison, Ranked
 
 _OF_ANY_FIT = ("impossible_fit", "not_converged", "overdispersed")
 """The warnings that put a ranking in doubt."""
@@ -24,7 +24,7 @@ def check(request: ComparisonRequest) -> None:
 
 
 @with_local_data(ComparisonRequest)
-def compare(request: ComparisonRequest | Mapping[str, Any], *, progress: Progress = unreported) -> Comparison:
+def compare(request: ComparisonRequest | Mapping[str, Any], *, progress: Progress = unreported) -> ModelComparison:
     """Fits several models to the same counts, and ranks them. `progress` is as for `calibrate`.
 
     Raises pydantic's `ValidationError` for a malformed request, and a `FracepiError` for one that cannot be answered.
@@ -38,7 +38,7 @@ def compare(request: ComparisonRequest | Mapping[str, Any], *, progress: Progres
         except FitFailedError as error:
             raise FitFailedError(f"In {name!r}: {error}") from None
     ranking = _ranking(fits)
-    return Comparison(ranking=ranking, fits=fits, warnings=list(_warnings(fits, ranking)))
+    return ModelComparison(ranking=ranking, fits=fits, warnings=list(_warnings(fits, ranking)))
 
 
 def _ranking(fits: dict[str, Calibration]) -> list[Ranked]:

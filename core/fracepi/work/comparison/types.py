@@ -73,7 +73,7 @@ class Ranked(Result):
     """False for a fit with the warning `impossible_fit`. It comes after the others, with no weight."""
 
 
-class Comparison(WorkResult):
+class ModelComparison(WorkResult):
     ranking: list[Ranked]
     """Best first."""
     fits: dict[str, Calibration]
