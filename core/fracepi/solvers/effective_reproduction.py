@@ -8,9 +8,8 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.solvers import walk
+from fracepi.solvers.next_generation import FEW, parts
 from fracepi.solvers.system import System
-
-_FEW_INFECTED = 1e-60
 
 
 def effective_r(system: System, numbers: Floats, times: Floats, states: Floats) -> Floats:
@@ -18,13 +17,14 @@ def effective_r(system: System, numbers: Floats, times: Floats, states: Floats) 
     tape, _, new, _ = system.model.lowered
     if not new:
         return np.full(len(times), np.nan)
-    count, infected, infections = len(tape.slopes), np.array(list(new)), np.array(list(new.values()))
-    outputs, starts = np.r_[tape.slopes[infected], infections], np.array(system.change_days(numbers, np.inf))
+    infected, _, outputs = parts(system.model)
+    count, infections = len(tape.slopes), outputs[len(infected) :]
+    starts = np.array(system.change_days(numbers, np.inf))
     held_from, which = np.unique(starts[starts.searchsorted(times, "right") - 1], return_inverse=True)
     values = np.vstack([walk.values_from(tape, system.layout, numbers[np.newaxis], each) for each in held_from])[which]
     values[:, :count], values[:, count] = states.T, times
     walk.update(tape, values)
-    arising, values[:, infected] = values[:, infections], _FEW_INFECTED
+    arising, values[:, infected] = values[:, infections], FEW[0]
     jacobians = walk.linearise(tape, values, outputs).jacobians[:, :, infected]
 
     with np.errstate(all="ignore"):

@@ -52,8 +52,10 @@ def about_r0(system: System, time: float, found: Reproduction, indices: dict[str
         yield "population_dies_out", "Without infection the population dies out. R₀ is its limit as it does."
     if kinked := [name for name, index in indices.items() if index is None]:
         yield "no_sensitivity_index", f"R₀ jumps or has a kink at these values of {listed(kinked)}, so it has no index."
-    model, summarised = system.model, system.piece_figures(system.numbers, [time])[0][0]
-    if isinstance(model, FlowModel) and model.r0 and summarised and abs(summarised - found.value) > 1e-9 * summarised:
+    model = system.model
+    has_formula = isinstance(model, FlowModel) and model.r0
+    summarised = system.piece_figures(system.numbers, [time])[0][0] if has_formula else None
+    if summarised and abs(summarised - found.value) > 1e-9 * summarised:
         yield (
             "partly_immune",
             f"Not everyone is susceptible at this equilibrium. The formula for {model.name}, which a simulation's "

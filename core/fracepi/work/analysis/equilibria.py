@@ -31,10 +31,6 @@ class Found:
     has_all_faces: bool = True
 
 
-def are_same(point: Floats, other: Floats) -> bool:
-    return bool((np.abs(point - other) <= _SAME * np.maximum(np.abs(point), np.abs(other))).all())
-
-
 def search(steady: SteadyState) -> Found:
     rng, count = np.random.default_rng(0), len(steady.states)
     if not count:

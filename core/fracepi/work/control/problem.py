@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.models.equations import Equations
+from fracepi.models.equations import Equations, in_groups
 from fracepi.progress import Progress
 from fracepi.schema.base import AS_ASKED
 from fracepi.schema.scenario import Scenario
@@ -18,6 +18,8 @@ from fracepi.solvers.system import System
 from fracepi.work.control.cost import Cost
 from fracepi.work.control.types import ControlRequest
 
+_LEVEL = 1
+"""Of the mesh. On one level the cost is smooth in the controls."""
 _NODES, _PANELS = 6, 64
 _GRADING = (1 / 256, 1 / 32, 1 / 5)
 """As shares of the first panel after a change, where a solution bends like t^order."""
@@ -69,7 +71,7 @@ class ControlProblem:
         self._slots = []
         for index, name in enumerate(self.names):
             groups = model.groups if isinstance(model, Equations) and "." not in name else ()
-            for rate in [f"{name}.{group}" for group in groups] or [name]:
+            for rate in in_groups(name, groups):
                 pieces = range(request.pieces)
                 self._slots += [(self._system.slots[f"{rate}.{i}"], index * request.pieces + i) for i in pieces]
 
@@ -95,13 +97,13 @@ class ControlProblem:
             parameters[head] = parameters[head] | {group: pieces} if group else pieces
         return Scenario.model_validate(fields)
 
-    def outcomes(self, points: Floats, level: int, progress: Progress) -> Outcomes:
+    def outcomes(self, points: Floats, progress: Progress) -> Outcomes:
         system, (slots, columns) = self._system, np.array(self._slots).T
         sets = np.tile(system.numbers, (len(points), 1))
         sets[:, slots] = (self._low + points * (self._high - self._low))[:, columns]
 
         def solved(sets: Floats) -> Outcomes:
-            runs = self._meshes.run(level, sets, np.append(self._times, self.without.end), self._series)
+            runs = self._meshes.run(_LEVEL, sets, np.append(self._times, self.without.end), self._series)
             series = dict(zip(self._series, runs.rows.swapaxes(0, 1), strict=True))
             curves = parameter_curves(system, self.cost.parameters, sets, self._times)
             curves |= {name: rows[:, :-1] for name, rows in series.items()}

@@ -23,7 +23,6 @@ from fracepi.work.control.search import USUAL_ITERATIONS, Descent, Optimum
 from fracepi.work.control.types import Averted, Control, ControlRequest, Start
 from fracepi.work.simulation import caveats, run as simulation
 
-_LEVEL = 1
 _FINE = Solver(method="collocation", tolerance=1e-7)
 _AGREE = 1e-3
 _OVER = 1e-4
@@ -96,10 +95,10 @@ def control(request: ControlRequest | Mapping[str, Any], *, progress: Progress =
 def _searched(request: ControlRequest, problem: ControlProblem, progress: Progress) -> list[Optimum]:
     """Where each start ends, the best first."""
     starts = each(_first_guesses(request, problem), part(progress, 0, 0.8))
-    optima = [Descent(problem, _LEVEL, report).from_start(start) for start, report in starts]
+    optima = [Descent(problem, report).from_start(start) for start, report in starts]
     if not (best := min(optima, key=lambda x: x.rank)).excess:
         for at, report in each([at for at, x in enumerate(optima) if x.excess], part(progress, 0.8, 1)):
-            optima[at] = Descent(problem, _LEVEL, report).from_the_edge(optima[at].point, best.point)
+            optima[at] = Descent(problem, report).from_the_edge(optima[at].point, best.point)
     return sorted(optima, key=lambda x: x.rank)
 
 
@@ -139,7 +138,7 @@ def _within_the_caps(
         if not (exceeded := _exceeded(request, found.solution)):
             break
         problem.caps |= {name: problem.caps[name] - (peak - request.caps[name]) for name, peak in exceeded.items()}
-        if (again := Descent(problem, _LEVEL, report).from_start(best.point)).excess:
+        if (again := Descent(problem, report).from_start(best.point)).excess:
             break
         best, found = again, _judged(problem, problem.scenario_at(again.point), times)
     return best, found

@@ -40,10 +40,8 @@ def _minimise(cost: Any, start: Floats, gradient: Any, method: Any, reach: float
 
 
 class Descent:
-    """On one level of mesh, where the cost is smooth in the controls."""
-
-    def __init__(self, problem: ControlProblem, level: int, progress: Progress) -> None:
-        self._problem, self._level, self._progress = problem, level, progress
+    def __init__(self, problem: ControlProblem, progress: Progress) -> None:
+        self._problem, self._progress = problem, progress
         self._values: tuple[bytes, Outcomes] | None = None
         self._slopes: tuple[bytes, Outcomes] | None = None
         self._gradients = 0
@@ -142,4 +140,4 @@ class Descent:
     def _outcomes(self, points: Floats) -> Outcomes:
         share = -math.expm1(-self._gradients / USUAL_ITERATIONS)
         self._progress(share)
-        return self._problem.outcomes(points, self._level, lambda _: self._progress(share))
+        return self._problem.outcomes(points, lambda _: self._progress(share))

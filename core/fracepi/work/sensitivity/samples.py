@@ -43,6 +43,12 @@ class _Kept(NamedTuple):
     curves: Floats | None
 
 
+def _figure(solution: Solution, figure: str, name: str) -> float:
+    if figure == "final":
+        return float(solution.series[name][-1])
+    return solution.extrema[name].high if figure == "peak" else solution.extrema[name].high_time
+
+
 def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> Solved:
     scenario, names, variables = request.scenario, request.series, request.variables()
     system, times = (
@@ -55,14 +61,7 @@ def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> So
 
     def kept(solution: Solution, run: int) -> _Kept:
         extrema, series = solution.extrema, solution.series
-        figures = [
-            series[name][-1]
-            if figure == "final"
-            else extrema[name].high
-            if figure == "peak"
-            else extrema[name].high_time
-            for figure, name in outputs
-        ]
+        figures = [_figure(solution, figure, name) for figure, name in outputs]
         is_inexact = solution.report.error_estimate > scenario.solver.tolerance
         curves = np.array([series[name] for name in names]) if run < min(request.samples, _MOST_CURVES) else None
         return _Kept(figures, is_inexact, [extrema[name].high_time == scenario.end for name in peaked], curves)
