@@ -1,4 +1,4 @@
-# Needs REDIS_PASSWORD and FRACEPI_API_KEYS, in the environment or in .env. See docs/deployment.md.
+# Needs REDIS_PASSWORD and FRACEPI_API_KEYS, in the environment or in .env. See docs/tasks/deployment.md.
 x-fracepi: &fracepi
   build: .
   restart: unless-stopped

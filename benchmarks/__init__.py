@@ -1,1 +1,1 @@
-"""Measurements of speed, memory and trustworthiness. docs/performance.md has the current figures."""
+"""Measurements of speed, memory and trustworthiness. docs/reference/performance.md has the current figures."""

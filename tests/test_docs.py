@@ -15,7 +15,7 @@ import pytest
 from tests.cases import ROOT, example, synthetic_data
 from tests.processes import environment
 
-PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 STAND_INS = f"""
 make() {{ command make --dry-run -C "{ROOT}" "$@" > /dev/null; }}
 pip() {{ test "$1" = install; }}

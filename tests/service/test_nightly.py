@@ -49,7 +49,7 @@ def run(client, name, **params):
 def test_the_page_from_a_csv_to_a_nightly_forecast(nightly, site, tmp_path):
     """Runs the page's commands as they stand, with only the two addresses changed."""
     site.pages["/counts.csv"] = (200, COUNTS, {})
-    page = (ROOT / "docs" / "nightly.md").read_text().partition("## 2.")[2].partition("## Reference")[0]
+    page = (ROOT / "docs/tasks/nightly.md").read_text().partition("## 2.")[2].partition("## Reference")[0]
     script = "\n".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
     script = script.replace("localhost:8000", f"127.0.0.1:{nightly.base_url.port}")
     script = script.replace("https://reports.example.org", site.url("")).replace("curl -s", "curl -sf --noproxy '*'")

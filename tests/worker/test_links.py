@@ -30,7 +30,7 @@ def test_a_large_result_crosses_a_slow_link_and_can_be_cancelled_on_the_way(proc
 
 
 def test_all_parts_follow_a_failover_under_the_documented_acl(processes):
-    rule = re.search(r"`ACL SETUSER fracepi (.*?)`", (ROOT / "docs" / "deployment.md").read_text())[1].split()
+    rule = re.search(r"`ACL SETUSER fracepi (.*?)`", (ROOT / "docs/tasks/deployment.md").read_text())[1].split()
     ports = [httpx.URL(processes.valkey(folder=name)[1]).port for name in ("old", "new")]
     old, new = servers = [redis.Redis("127.0.0.1", port) for port in ports]
     for server in servers:

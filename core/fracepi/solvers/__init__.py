@@ -1,1 +1,1 @@
-"""The solvers, as docs/solvers.md explains them. Other code uses `interface`, `system` and `solution` alone."""
+"""The solvers. Other code uses `interface`, `system` and `solution` alone."""

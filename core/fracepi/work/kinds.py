@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Kind:
-    """docs/architecture.md says what its folder holds."""
+    """docs/reference/architecture.md says what its folder holds."""
 
     name: str
     """Of its folder, its jobs, and its field in a schedule."""

@@ -1,1 +1,1 @@
-"""Radau collocation on a graded mesh, with a sum of exponentials for the past. docs/solvers.md explains it."""
+"""Radau collocation with a sum of exponentials for the past. docs/reference/collocation.md explains it."""

@@ -1,7 +1,8 @@
 """The Adams-Bashforth-Moulton scheme, with one predictor and one corrector pass.
 
 The predictor integrates a slope that is constant over each step against t^(v-1) / Gamma(v), and the corrector one
-that is linear. docs/solvers.md has the formulas: those in the appendix of Santos et al. (2021) are misprinted.
+that is linear. docs/reference/solvers.md has the formulas: those in the appendix of Santos et al. (2021) are
+misprinted.
 """
 
 import math

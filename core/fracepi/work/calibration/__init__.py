@@ -1,4 +1,4 @@
-"""Calibrations. docs/fitting.md explains the method."""
+"""Calibrations. docs/tasks/fitting.md explains the method."""
 
 COMMAND_HELP = "Fit a scenario to reported counts."
 ROUTE_HELP = "Starts a job that fits a scenario to reported counts."

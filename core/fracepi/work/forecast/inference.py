@@ -45,7 +45,7 @@ class Prior:
     ratio_length: float = 1
 
 
-# Chosen for the least interval score over weekly origins in ten countries, pooled. docs/forecasting.md has the figures.
+# Chosen for the least interval score over weekly origins in ten countries, pooled.
 TARGET_ALONE = Prior(
     r_centre=-0.04,
     r_spread=0.097,
