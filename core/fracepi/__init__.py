@@ -44,8 +44,8 @@ else:
     def __getattr__(name: str) -> Any:
         for kind in _KINDS.values():
             if name in kind.exports:
-                return getattr(kind, kind.exports[name])
+                return globals().setdefault(name, getattr(kind, kind.exports[name]))
         raise AttributeError(f"module 'fracepi' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*globals(), *__all__]
+        return list({*globals(), *__all__})

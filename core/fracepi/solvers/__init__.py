@@ -1,1 +1,1 @@
-"""The solvers. Other code uses `interface`, `system` and `solution` alone."""
+"""The solvers. The way in is `interface`, and the folders of the families are behind it."""

@@ -13,8 +13,10 @@ from fracepi.models.flows import FlowModel
 from fracepi.progress import Progress
 from fracepi.schema.scenario import OpenScenario, Scenario
 from fracepi.schema.solver import Solver, SolverMethod
+from fracepi.solvers import choice
 from fracepi.solvers.base import Integrator, Meshes
-from fracepi.solvers.collocation.refinement import AdaptiveMeshes, MeshHalving
+from fracepi.solvers.collocation.refinement import MeshHalving
+from fracepi.solvers.collocation.runs import AdaptiveMeshes
 from fracepi.solvers.cores import on_all_cores
 from fracepi.solvers.fixed_step import meshes
 from fracepi.solvers.fixed_step.step_halving import StepHalving
@@ -38,6 +40,7 @@ _CHANGE_STEPS = 1000
 """A change of a parameter takes as long as so many steps, since its piece needs a fine start and weights of its own."""
 
 meshes_for_residence_time = meshes.meshes_for_residence_time
+quicker_solver = choice.quicker_solver
 
 
 def solve(system: System, numbers: Floats, solver: Solver, times: Floats) -> Solution:
@@ -66,7 +69,7 @@ def solve_each(
     for index in np.flatnonzero(system.are_possible(sets)).tolist():
         alike.setdefault(integrator.batch_key(sets[index]), []).append(index)
 
-    def solve_batch(indices: list[int]) -> dict[int, Kept]:
+    def solve_batch(indices: list[int], _progress: Progress) -> dict[int, Kept]:
         solution_of, outcomes = integrator.batch(sets[indices]), dict[int, Solution | SolverError]()
         for which, index in enumerate(indices):
             try:
@@ -85,7 +88,10 @@ def meshes_for_search(system: System, solver: Solver, end: float, *, orders_vary
     """With the solver whose solutions tell what level a point needs."""
     if solver.method == "collocation":
         return AdaptiveMeshes(system), solver
-    return meshes.meshes_for_search(system, solver, end, orders_vary=orders_vary)
+    uniform, for_levels = meshes.meshes_for_search(system, solver, end, orders_vary=orders_vary)
+    if not solver.is_open():
+        return uniform, for_levels
+    return choice.quicker_meshes(system, uniform, end), for_levels
 
 
 def solve_finer(

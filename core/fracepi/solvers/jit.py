@@ -75,12 +75,18 @@ def entry_point(function: Function) -> Function:
 
 
 def brief_entry_point(function: Function) -> Function:
-    """Like `entry_point`, for a call so short that handing over the GIL would cost more. It must meet no NaN."""
+    """Like `entry_point`, for a call so short that handing over the GIL would cost more. Its sums may be reordered."""
+    options = {"nogil": False, "fastmath": {"reassoc", "contract"}}
+    return cast(Function, _cached_if_possible(function, _OPTIONS | options))
+
+
+def finite_entry_point(function: Function) -> Function:
+    """Like `brief_entry_point`, for a function that meets no NaN or infinity. Its maxima can then be vectorised."""
     return cast(Function, _cached_if_possible(function, _OPTIONS | {"nogil": False, "fastmath": True}))
 
 
-def source_digest(file: str) -> str:
-    """Of a module, those beside it, and all that the solvers share.
+def source_digest(file: str = __file__) -> str:
+    """Of all that the solvers share, and of the modules beside this file.
 
     Numba drops its cache when a function's own file or closure changes, but not when a function that it calls does.
     With this in an entry point's closure, an update cannot run stale machine code.

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fracepi.arrays import Flags, Floats, Integers
-from fracepi.solvers.jit import stepping
+from fracepi.solvers.jit import brief_entry_point, stepping
 
 
 class Layout(NamedTuple):
@@ -62,3 +64,18 @@ def rates_from(layout: Layout, numbers: Floats, start: float, days: float, rates
         value = layout.unit_days / value if layout.is_period[rate] else value
         rates[rate] = value ** numbers[layout.orders[0]] if layout.raised_rates else value
     return stop
+
+
+@brief_entry_point
+def are_possible(sets: Floats, piece_starts: Integers, first_piece: Integers, taken: Integers, people: float) -> Flags:
+    """By set: its pieces are in order, and its initial values take no more than these people."""
+    possible = np.empty(len(sets), np.bool_)
+    for which in range(len(sets)):
+        numbers, in_order, held = sets[which], True, 0.0
+        for rate in range(len(first_piece) - 1):
+            for piece in range(first_piece[rate] + 1, first_piece[rate + 1]):
+                in_order &= numbers[piece_starts[piece]] > numbers[piece_starts[piece - 1]]
+        for place in taken:
+            held += numbers[place]
+        possible[which] = in_order and held <= people
+    return possible

@@ -1,10 +1,8 @@
-"""R₀ of any tape, as the spectral radius of the next-generation matrix at the disease-free equilibrium.
-
-That equilibrium is found by pseudo-transient continuation: implicit Euler steps of growing length from the first state,
-with the infected set to 0. They keep whatever the equations conserve, and so end where that state settles.
-"""
+"""R₀ of any tape, as the spectral radius of the next-generation matrix at the disease-free equilibrium."""
 
 import functools
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +11,10 @@ from fracepi.arrays import Flags, Floats, Integers
 from fracepi.models.definition import Model
 from fracepi.models.tape import Tape, registers_behind
 from fracepi.solvers import walk
+from fracepi.solvers.disease_free import DIED_OUT, largest_of, settle
+from fracepi.solvers.jit import compiled, entry_point, source_digest
 from fracepi.solvers.layout import Layout
+from fracepi.solvers.linear import eigenvalues, solve_in_place
 
 FEW = (1e-60, 1e-120)
 """Derivatives are taken just above zero, where they must have a limit. At zero, a root or a `max` has none."""
@@ -21,32 +22,30 @@ VANISHING = 1e-40
 """A derivative below this goes to zero with those few."""
 NEVER_LEAVE = "Some of the infected never leave their state. Check infected, and the rates at which they leave."
 
-_MOST_STEPS, _MOST_LINEAR_STEPS = 300, 60
-_SETTLED = 1e-12
-"""A slope is zero once it is this share of the terms that make it up."""
 _NEGLIGIBLE = 1e-11
 """An R₀ below this is what settling left of susceptibles who all go."""
-_DIED_OUT = 1e-18
-"""A population that falls below this share of its size is held there, until its composition has settled."""
+_SINGULAR = 1e14
+"""A condition number."""
 _MOST_ENTRIES = 2_000_000
-"""Of the arrays for the sets that are taken together."""
+"""Of the values of the sets that are taken together."""
 
 _FORCED = (
     "The infections depend on t, so no one number is their threshold. For the R₀ of an average season, put a "
     "constant in place of each function of t."
 )
-_UNSETTLED = "Without infection, the other states do not settle. Check their births and deaths."
-_IMPORTED = "Infection arises where nobody is infected, so there is no disease-free equilibrium."
-_UNDEFINED = "The equations have no finite value where nobody is infected. Check them for a division by zero."
-_RELAPSE = "A state that is not listed in infected leads into infection without contact, as by relapse. List it too."
-_GROWING = (
-    "The infected grow even without the terms that were taken as new infection. Give all that make them grow in "
-    "new_infections."
-)
-_NOT_LINEAR = (
-    "A term is not proportional to the infected while they are few, as with I^0.9, so the model has no threshold of "
-    "this kind."
-)
+_FOUND, _UNDEFINED, _UNSETTLED, _IMPORTED, _NOT_LINEAR, _RELAPSE, _GROWING, _NEVER_LEAVE = range(8)
+_WHY_NONE = {
+    _UNDEFINED: "The equations have no finite value where nobody is infected. Check them for a division by zero.",
+    _UNSETTLED: "Without infection, the other states do not settle. Check their births and deaths.",
+    _IMPORTED: "Infection arises where nobody is infected, so there is no disease-free equilibrium.",
+    _NOT_LINEAR: "A term is not proportional to the infected while they are few, as with I^0.9, so the model has no "
+    "threshold of this kind.",
+    _RELAPSE: "A state that is not listed in infected leads into infection without contact, as by relapse. List it "
+    "too.",
+    _GROWING: "The infected grow even without the terms that were taken as new infection. Give all that make them grow "
+    "in new_infections.",
+    _NEVER_LEAVE: NEVER_LEAVE,
+}
 
 
 class Reproduction(NamedTuple):
@@ -80,104 +79,133 @@ def r0(model: Model, layout: Layout, sets: Floats, time: float, *, frozen: bool 
     if set(model.new_infections.values()) == {"0"}:
         cure = "List every state that carries infection in infected, or give the term in new_infections."
         return [Reproduction(None, f"No term of the infected is seen to be new infection. {cure}")] * len(sets)
-    tape, found = model.lowered.tape, []
-    together = max(_MOST_ENTRIES // (len(tape.values) + 2 * len(tape.slopes) ** 2), 1)
-    with np.errstate(all="ignore"):
-        for first in range(0, len(sets), together):
-            values = walk.values_from(tape, layout, sets[first : first + together], time)
-            if layout.population:
-                # The first compartment holds what remains of the population.
-                values[:, 0] += values[:, parts(model).infected].sum(axis=1)
-            found += _from_values(tape, parts(model), values, frozen)
+    tape, (infected, others, outputs), found = model.lowered.tape, parts(model), []
+    together, settling = max(_MOST_ENTRIES // len(tape.values), 1), np.concatenate([outputs, tape.slopes[others]])
+    for first in range(0, len(sets), together):
+        values = walk.values_from(tape, layout, sets[first : first + together], time)
+        if layout.population:
+            # The first compartment holds what remains of the population.
+            values[:, 0] += values[:, infected].sum(axis=1)
+        is_forced = np.zeros(len(values), bool) if frozen else walk.varies_in_time(tape, values, settling)
+        outcomes, states, _ = _of_each(tuple(tape), infected, others, outputs, values, is_forced)
+        for forced, (fault, radius, is_settled), state in zip(is_forced, outcomes.tolist(), states, strict=True):
+            if forced or fault != _FOUND:
+                found.append(Reproduction(None, _FORCED if forced else _WHY_NONE[int(fault)]))
+            else:
+                found.append(Reproduction(radius * (radius > _NEGLIGIBLE), "", state if is_settled else None))
     return found
 
 
-def _from_values(tape: Tape, model: Parts, values: Floats, frozen: bool) -> list[Reproduction]:
-    infected, others, outputs = model
-    if not frozen and (forced := walk.varies_in_time(tape, values, np.append(outputs, tape.slopes[others]))).any():
-        rest = iter(_from_values(tape, model, values[~forced], frozen=True))
-        return [Reproduction(None, _FORCED) if is_forced else next(rest) for is_forced in forced]
-    values[:, infected], sizes = 0, np.abs(values[:, others]).max(axis=1, initial=0)
-    settled, drift = _settle(tape, values, others)
-    unsettled, states = ~settled, values[:, others]
-    slopes = values[:, tape.slopes[infected]]
-    if unsettled.any():
-        # Where the population grows without end, infection may depend on its shares alone, which do settle.
-        leap = 1e10 * np.nan_to_num(drift * (np.abs(states).sum(axis=1) / np.abs(drift).sum(axis=1))[:, np.newaxis])
-        values[:, others] = states + 100 * leap
-        beyond, values[:, others] = _by_the_infected(tape, model, values, FEW[1]), states + leap
-        same = np.isclose(beyond, _by_the_infected(tape, model, values, FEW[1]), rtol=1e-8, atol=1e-8 * VANISHING)
-        unsettled &= ~(same.all(axis=(1, 2)) & (leap > 0).any(axis=1) & (leap >= -1e-9 * leap.max()).all(axis=1))
-    farther, jacobians = (_by_the_infected(tape, model, values, few) for few in FEW)
-    by_the_others = walk.linearise(tape, values, outputs[: len(infected)]).jacobians[:, :, others]
-    new = jacobians[:, len(infected) :]
-    leaving = new - jacobians[:, : len(infected)]
-    faults: dict[str, Any] = {
-        _UNDEFINED: ~np.isfinite(slopes).all(axis=1),
-        _UNSETTLED: unsettled,
-        _IMPORTED: slopes.any(axis=1),
-        _NOT_LINEAR: ~(np.abs(farther - jacobians) <= 1e-9 * np.abs(jacobians)).all(axis=(1, 2)),
-        _RELAPSE: (by_the_others > VANISHING).any(axis=(1, 2)),
-    }
-    scaled = leaving / np.abs(leaving).max(axis=1, keepdims=True)
-    usable = np.asarray(np.isfinite(scaled).all(axis=(1, 2))) & ~np.any(list(faults.values()), axis=0)
-    singular_values, radii = np.linalg.svd(scaled[usable], compute_uv=False), np.full(len(values), np.nan)
-    usable[usable] = singular_values[:, -1] > 1e-14 * singular_values[:, 0]
-    faults[_GROWING] = np.zeros(len(values), bool)
-    faults[_GROWING][usable] = np.linalg.eigvals(leaving[usable]).real.min(axis=1) < 0
-    usable &= ~faults[_GROWING]
-    radii[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(leaving[usable], new[usable]))).max(axis=1)
-
-    def outcome(at: int) -> Reproduction:
-        if usable[at]:
-            value = float(radii[at])
-            state = states[at] * (np.abs(states[at]).max(initial=0) > 10 * _DIED_OUT * sizes[at])
-            return Reproduction(value * (value > _NEGLIGIBLE), "", state if settled[at] else None)
-        return Reproduction(None, next((why for why, flags in faults.items() if flags[at]), NEVER_LEAVE))
-
-    return list(map(outcome, range(len(values))))
-
-
+@compiled
 def _by_the_infected(tape: Tape, model: Parts, values: Floats, few: float) -> Floats:
     """The derivatives of the infected's slopes, and then of the new infections, with `few` in each infected state."""
-    values[:, model.infected] = few
-    found = walk.linearise(tape, values, model.outputs).jacobians[:, :, model.infected]
-    return np.where(np.abs(found) < VANISHING, 0.0, found)
+    for state in model.infected:
+        values[state] = few
+    found = walk.jacobian_at(tape, values, model.outputs, model.infected)
+    for row in range(found.shape[0]):
+        for column in range(found.shape[1]):
+            found[row, column] = 0.0 if abs(found[row, column]) < VANISHING else found[row, column]
+    return found
 
 
-def _settle(tape: Tape, values: Floats, states: Integers) -> tuple[Flags, Floats]:
-    """Moves these states to their equilibrium. Returns where there is one, and elsewhere the last step."""
-    outputs, (count, size) = tape.slopes[states], (len(values), len(states))
-    settled, drift, moving = np.zeros(count, bool), np.zeros((count, size)), np.ones(count, bool)
-    length, before, sizes = np.zeros(count), np.full((count, size, size), np.nan), np.abs(values[:, states])
-    fastest, growth, is_refused = np.ones(count), np.zeros(count), np.zeros(count, bool)
-    for step in range(_MOST_STEPS):
-        jacobians = walk.linearise(tape, values, outputs).jacobians[:, :, states]
-        state, slopes = values[:, states], values[:, outputs]
-        sizes = np.maximum(sizes, np.abs(state))
-        largest, floor = np.abs(state).max(axis=1, initial=0), _DIED_OUT * sizes.max(axis=1, initial=0)
-        terms = np.einsum("kij,kj->ki", np.abs(jacobians), np.abs(state) + 1e-3 * np.minimum(sizes, largest[:, None]))
-        moving &= np.isfinite(slopes + terms).all(axis=1)
-        settled |= moving & (np.abs(slopes) <= _SETTLED * terms).all(axis=1)
-        is_steady = (np.abs(drift).max(axis=1, initial=0) <= _SETTLED * largest) | (step >= _MOST_LINEAR_STEPS)
-        settled |= moving & (largest < 2 * floor) & is_steady
-        # Linear equations allow any length. Otherwise the path decides which equilibrium is reached.
-        is_linear = (jacobians == before).all(axis=(1, 2)) & ~is_refused
-        moving &= ~settled & ~(is_linear & (step >= _MOST_LINEAR_STEPS))
-        if not moving.any():
-            break
-        if (changed := moving & ~is_linear).any():
-            rates = np.linalg.eigvals(jacobians[changed])
-            # Long steps would end at a saddle, which is never reached; but the centre of a cycle is what is wanted.
-            fastest[changed], growth[changed] = np.abs(rates).max(axis=1), (rates.real * (rates.imag == 0)).max(axis=1)
-            fastest[fastest == 0] = 1.0
-        length = np.where(is_refused, 0.25, np.where(is_linear, 1e8, 2)) * length if step else 0.1 / fastest
-        length = np.minimum(length, np.minimum(1e7 / fastest, 0.5 / np.maximum(growth, 1e-300)))
-        matrices = np.eye(size) / length[moving, np.newaxis, np.newaxis] - jacobians[moving]
-        moved = state.copy()
-        moved[moving] += np.linalg.solve(matrices, slopes[moving, :, np.newaxis])[:, :, 0]
-        is_refused = ((moved < -1e-9 * largest[:, np.newaxis]) & (state > 0)).any(axis=1)
-        moved *= np.maximum(floor / (np.abs(moved).max(axis=1) + 1e-300), 1)[:, np.newaxis]
-        taken, before = moving & ~is_refused, jacobians
-        drift[taken], values[:, states] = (moved - state)[taken], np.where(taken[:, np.newaxis], moved, state)
-    return settled, drift * ~settled[:, np.newaxis]
+@compiled
+def _agree(one: Floats, other: Floats, share: float) -> bool:
+    agree = True
+    for row in range(one.shape[0]):
+        for column in range(one.shape[1]):
+            agree &= abs(one[row, column] - other[row, column]) <= share * abs(other[row, column])
+    return agree
+
+
+@compiled
+def _shares_settle(tape: Tape, model: Parts, values: Floats, drift: Floats) -> bool:
+    """Where the population grows without end, infection may depend on its shares alone. It is moved far along."""
+    others, beyond, people, moving, most, least = model.others, values.copy(), 0.0, 0.0, 0.0, 0.0
+    for index, state in enumerate(others):
+        people, moving = people + abs(values[state]), moving + abs(drift[index])
+        most, least = max(most, drift[index]), min(least, drift[index])
+    for index, state in enumerate(others):
+        leap = 1e10 * drift[index] * people / moving
+        beyond[state], values[state] = values[state] + 100 * leap, values[state] + leap
+    far, near = _by_the_infected(tape, model, beyond, FEW[1]), _by_the_infected(tape, model, values, FEW[1])
+    return _agree(far, near, 1e-8) and most > 0 and people > 0 and least >= -1e-9 * most
+
+
+@compiled
+def _spectral_radius(jacobian: Floats) -> tuple[int, float]:
+    """Of V⁻¹F, where F holds the new infections and V - F is minus the infected's Jacobian."""
+    count = jacobian.shape[1]
+    system, scales = np.zeros((count, 3 * count)), np.zeros(count)
+    for row in range(count):
+        for column in range(count):
+            new = system[row, count + column] = jacobian[count + row, column]
+            system[row, column] = new - jacobian[row, column]
+            scales[column] = max(scales[column], abs(system[row, column]))
+        system[row, 2 * count + row] = 1.0
+    leaving, condition = eigenvalues(system), 0.0
+    solve_in_place(system)
+    generations = np.empty((count, count))
+    for row in range(count):
+        for column in range(count):
+            generations[row, column] = system[row, count + column]
+            condition += scales[row] * abs(system[row, 2 * count + column])
+    multipliers, radius = eigenvalues(generations), 0.0
+    if not condition < _SINGULAR or math.isnan(multipliers[0, 0]):
+        return _NEVER_LEAVE, 0.0
+    for index in range(count):
+        if leaving[index, 0] < 0:
+            return _GROWING, 0.0
+        radius = max(radius, math.hypot(multipliers[index, 0], multipliers[index, 1]))
+    return _FOUND, radius
+
+
+@compiled
+def _of_one(tape: Tape, model: Parts, values: Floats, state: Floats) -> tuple[int, float, bool]:
+    """The fault or else R₀, and whether the others have settled. `state` gets their values."""
+    infected, others, outputs = model
+    for each in infected:
+        values[each] = 0.0
+    size, drift, imported = largest_of(values, others), np.zeros(len(others)), 0.0
+    is_settled = settle(tape, values, others, drift)
+    is_alive = largest_of(values, others) > 10 * DIED_OUT * size
+    for index, each in enumerate(others):
+        state[index] = values[each] * is_alive
+    for index in range(len(infected)):
+        imported += abs(values[outputs[index]])
+    if not math.isfinite(imported):
+        return _UNDEFINED, 0.0, False
+    if not is_settled and not _shares_settle(tape, model, values, drift):
+        return _UNSETTLED, 0.0, False
+    if imported:
+        return _IMPORTED, 0.0, False
+    farther, jacobian = _by_the_infected(tape, model, values, FEW[0]), _by_the_infected(tape, model, values, FEW[1])
+    if not _agree(farther, jacobian, 1e-9):
+        return _NOT_LINEAR, 0.0, False
+    by_the_others = walk.jacobian_at(tape, values, outputs, others)
+    for row in range(len(infected)):
+        for column in range(len(others)):
+            if by_the_others[row, column] > VANISHING:
+                return _RELAPSE, 0.0, False
+    fault, radius = _spectral_radius(jacobian)
+    return fault, radius, is_settled
+
+
+def _entry_point() -> Callable[..., tuple[Floats, Floats, str]]:
+    digest = source_digest(__file__)
+
+    @entry_point
+    def of_each(
+        tape: Any, infected: Integers, others: Integers, outputs: Integers, values: Floats, is_skipped: Flags
+    ) -> tuple[Floats, Floats, str]:
+        """[set, what `_of_one` returns] and [set, other state]."""
+        tape, model = Tape(*tape), Parts(infected, others, outputs)
+        outcomes, states = np.zeros((len(values), 3)), np.zeros((len(values), len(others)))
+        for at in range(len(values)):
+            if not is_skipped[at]:
+                outcomes[at, 0], outcomes[at, 1], outcomes[at, 2] = _of_one(tape, model, values[at], states[at])
+        return outcomes, states, digest
+
+    return of_each
+
+
+_of_each = _entry_point()

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -14,7 +15,7 @@ from fracepi.models.flows import FlowModel
 from fracepi.schema.scenario import OpenScenario
 from fracepi.schema.variables import Variable
 from fracepi.solvers import next_generation
-from fracepi.solvers.layout import Layout
+from fracepi.solvers.layout import Layout, are_possible
 from fracepi.solvers.next_generation import Reproduction
 
 
@@ -125,13 +126,13 @@ class System:
         cause = "the compartments hold more than the population" if is_in_order else "the pieces are out of order"
         return ImpossibleValuesError(f"With these values {cause}. Change the values, or pass over this set of them.")
 
-    def have_pieces_in_order(self, sets: Floats) -> Flags:
-        starts = sets[:, self.layout.piece_starts]
-        in_order = starts[:, 1:] > starts[:, :-1]
-        in_order[:, self.layout.first_piece[1:-1] - 1] = True
-        return np.asarray(in_order.all(axis=1))
-
     def are_possible(self, sets: Floats) -> Flags:
         """False for a set that no scenario could hold: pieces out of order, or more people than the population."""
-        people = sets[:, self.layout.taken].sum(axis=1)
-        return np.asarray(self.have_pieces_in_order(sets) & (people <= self.population * (1 + 1e-12)))
+        return self._fit_within(sets, self.population * (1 + 1e-12))
+
+    def have_pieces_in_order(self, sets: Floats) -> Flags:
+        return self._fit_within(sets, math.inf)
+
+    def _fit_within(self, sets: Floats, people: float) -> Flags:
+        layout = self.layout
+        return are_possible(np.ascontiguousarray(sets), layout.piece_starts, layout.first_piece, layout.taken, people)

@@ -10,7 +10,7 @@ import numpy as np
 from fracepi.arrays import Flags, Floats, Integers
 from fracepi.models import tape as op
 from fracepi.models.tape import Tape
-from fracepi.solvers.jit import entry_point, inlined, source_digest, stepping
+from fracepi.solvers.jit import compiled, entry_point, inlined, source_digest, stepping
 from fracepi.solvers.lanes import LANES, aligned_zeros, load, splat, store
 from fracepi.solvers.layout import Layout, first_value, rates_from
 
@@ -140,6 +140,20 @@ def fill_jacobian(tape: Tape, partials: Floats, outputs: Integers, tangents: Flo
             store(jacobian, row, first, load(tangents, outputs[row], 0))
 
 
+@compiled
+def jacobian_at(tape: Tape, values: Floats, outputs: Integers, states: Integers) -> Floats:
+    """Brings the values up to date with their states and time, and differentiates some registers by some states."""
+    partials, tangents = np.empty((len(tape.steps), 2)), aligned_zeros(len(values), LANES)
+    by_all, jacobian = aligned_zeros(len(outputs), len(tape.slopes) + LANES), np.empty((len(outputs), len(states)))
+    evaluate(tape, values, tape.first_varying, len(tape.steps))
+    differentiate(tape, values, partials)
+    fill_jacobian(tape, partials, outputs, tangents, by_all)
+    for row in range(len(outputs)):
+        for column in range(len(states)):
+            jacobian[row, column] = by_all[row, states[column]]
+    return jacobian
+
+
 @stepping
 def propagate(tape: Tape, values: Floats, partials: Floats, errors: Floats) -> None:
     """From the errors of the states and the time to those of the other registers, with the rounding of each step."""
@@ -216,7 +230,7 @@ def update(tape: Tape, values: Floats) -> None:
 def varies_in_time(tape: Tape, values: Floats, outputs: Integers) -> Flags:
     """[point]. It is tried at some times, since forcing may be written into a model and have an amplitude of 0."""
     states, varies = len(tape.slopes), np.zeros(len(values), bool)
-    if (tape.depends[outputs] & op.ON_TIME).any():
+    if np.count_nonzero(tape.depends[outputs] & op.ON_TIME):
         probes = values.copy()
         probes[:, :states] = np.abs(probes[:, :states]).max(initial=1e-3) * np.linspace(0.11, 0.37, states)
         update(tape, probes)
@@ -225,4 +239,6 @@ def varies_in_time(tape: Tape, values: Floats, outputs: Integers) -> Flags:
             probes[:, states] = time
             update(tape, probes)
             varies |= ~np.isclose(probes[:, outputs], first, rtol=1e-13, atol=0, equal_nan=True).all(axis=1)
+            if varies.all():
+                break
     return varies

@@ -35,6 +35,8 @@ _LEAST = _SLOWEST - OCTAVES - 2
 _LOSS = LANES
 """The row of `Table.moments` that holds 1 - exp(-z)."""
 
+_ROOTS_OF_TWO = 2.0 ** (np.arange(3) / np.arange(4).clip(1)[:, np.newaxis])
+"""[density, k]: 2^(k / density)"""
 _X, _W = legendre.leggauss(32)
 _LAGS, _GAUSS = (1 - _X) / 2, lagrange((1 + _X) / 2) * _W[:, np.newaxis] / 2
 _SLOW_BASIS = np.linalg.inv(np.vander([0.0, 1, 2, 4, 8], increasing=True)).T.copy()
@@ -83,14 +85,14 @@ def _far_moments(z: float) -> object:
 
 
 @stepping
-def _fill(table: Table, first_z: float, density: int, count: int) -> None:
+def _fill(table: Table, first_z: float, density: int, count: int, has_moments: bool) -> None:
     for index in range(count):
-        z, moments = first_z * 2.0 ** (index // density) * 2.0 ** (index % density / density), splat(0.0)
+        z, moments = math.ldexp(first_z, index // density) * _ROOTS_OF_TWO[density, index % density], splat(0.0)
         if z > 40:
             moments = _far_moments(z)
         elif z < 1e-17:
             moments = load(QUADRATURE, 0, 0)
-        else:
+        elif has_moments:
             for point in range(len(_LAGS)):
                 moments = moments + splat(math.expm1(-z * _LAGS[point])) * load(_GAUSS, point, 0)
             moments = moments + load(QUADRATURE, 0, 0)
@@ -106,7 +108,7 @@ def _entry_point() -> Callable[[Floats, Floats, int], str]:
 
     @entry_point
     def fill_lattice(decay: Floats, moments: Floats, density: int) -> str:
-        _fill(Table(decay, moments), 2.0**_LEAST, density, len(decay))
+        _fill(Table(decay, moments), 2.0**_LEAST, density, len(decay), True)
         return digest
 
     return fill_lattice
@@ -151,7 +153,8 @@ def new_history(operators: Operators, table: Table, density: int, end: float) ->
 
 @inlined
 def _rate(history: History, index: int) -> float:
-    return math.ldexp(2.0 ** (index % history.density / history.density), history.slowest + index // history.density)
+    root = _ROOTS_OF_TWO[history.density, index % history.density]
+    return math.ldexp(root, history.slowest + index // history.density)
 
 
 @stepping
@@ -172,8 +175,11 @@ def forget(history: History) -> None:
 
 
 @stepping
-def prepare(history: History, operators: Operators, step: float) -> tuple[Table, int, int]:
-    """The table for this step, where the lowest rate stands in it, and the number of sums that the step needs."""
+def prepare(history: History, operators: Operators, step: float, is_remembered: bool) -> tuple[Table, int, int]:
+    """The table for this step, where the lowest rate stands in it, and the number of sums that the step needs.
+
+    Only a step that is remembered can `advance` the sums.
+    """
     mantissa, exponent = math.frexp(step)
     octave, has_memory = history.slowest + exponent - 1, False
     for order in operators.order:
@@ -189,7 +195,7 @@ def prepare(history: History, operators: Operators, step: float) -> tuple[Table,
     history.counts[1] = max(history.counts[1], padded)
     if mantissa == 0.5:
         return history.lattice, (octave - _LEAST) * history.density, count
-    _fill(history.scratch, math.ldexp(step, history.slowest), history.density, padded)
+    _fill(history.scratch, math.ldexp(step, history.slowest), history.density, padded, is_remembered)
     return history.scratch, 0, count
 
 

@@ -32,20 +32,25 @@ class Newton(NamedTuple):
     """[2 * state + part, lane], with room for as many operators."""
 
 
-def eigenbasis(order: float) -> Floats:
-    return _eigenbasis(min(max(round(order * _TABULATED), 1), 2 * _TABULATED - 1) / _TABULATED)
-
-
 @functools.cache
+def eigenbases() -> Floats:
+    """[tabulated order, row, lane]"""
+    return np.array([_eigenbasis(multiple / _TABULATED) for multiple in range(1, 2 * _TABULATED)], order="C")
+
+
 def _eigenbasis(order: float) -> Floats:
     values, vectors = np.linalg.eig(integral_matrix(order).astype(complex))
     to, back, logarithms = np.linalg.inv(vectors).T, vectors.T, np.log(values) / order
-    return np.ascontiguousarray(np.vstack([to.real, to.imag, back.real, back.imag, logarithms.real, logarithms.imag]))
+    return np.vstack([to.real, to.imag, back.real, back.imag, logarithms.real, logarithms.imag])
 
 
 @compiled
-def new_newton(basis: Floats, states: int) -> Newton:
+def new_newton(bases: Floats, operators: Operators) -> Newton:
     """The factors' room is touched only if a step needs them."""
+    states, orders = len(operators.of_state), 0.0
+    for index in operators.of_state:
+        orders += operators.order[index]
+    basis = bases[min(max(int(orders / states * _TABULATED + 0.5), 1), len(bases)) - 1]
     jacobian, size = aligned_zeros(states, -(-states // LANES) * LANES), (states * states, LANES)
     return Newton(basis, jacobian, np.empty(size), np.empty(size), aligned_zeros(2 * states, LANES))
 

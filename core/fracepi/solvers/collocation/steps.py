@@ -126,7 +126,8 @@ def solve_piece(run: Run, start: float, stop: float) -> int:
         octave = max(_guided(run, start, offset, min(octave, longest)), shortest)
         step, is_shortest = min(math.ldexp(1.0, octave), length - offset), octave == shortest
         set_step(operators, step, 1.0)
-        needs = past.prepare(run.history, operators, step)
+        is_remembered = step < length - offset or (plan.continuous and stop < plan.times[-1])
+        needs = past.prepare(run.history, operators, step, is_remembered)
         past.recall(run.history, operators, needs, step, stages.known)
         store(stages.registers, states, 0, splat(start) + (splat(offset) + splat(step) * load(NODE_ROW, 0, 0)))
         run.tally.work += 2500 + 2 * needs[2] * states + 15 * len(tape.steps) + 30 * len(plan.reported)
@@ -148,7 +149,8 @@ def solve_piece(run: Run, start: float, stop: float) -> int:
             return AT_POLE
         if (step < 1e-9 * offset and gross > _GROSS_ERROR) or outcome != CONVERGED:
             return NOT_DEFINED if outcome == UNDEFINED else STALLED
-        past.advance(run.history, operators, needs, step, stages.slopes)
+        if is_remembered:
+            past.advance(run.history, operators, needs, step, stages.slopes)
         status = _accept(run, start, stop, offset, step, octave)
         if status != SOLVED or step >= length - offset:
             return status

@@ -91,7 +91,9 @@ class UniformMeshes:
         return self.longest_step / 2.0**level
 
 
-def meshes_for_search(system: System, solver: Solver, days: float, *, orders_vary: bool) -> tuple[Meshes, Solver]:
+def meshes_for_search(
+    system: System, solver: Solver, days: float, *, orders_vary: bool
+) -> tuple[UniformMeshes, Solver]:
     # With no step given, any method stands for the exact solution, and ABM gets there soonest.
     solver = solver if solver.step else solver.model_copy(update={"method": "abm"})
     scheme = scheme_for(solver, [] if orders_vary else system.orders(system.numbers))

@@ -15,7 +15,7 @@ from fracepi.solvers.base import power_of_two_below
 from fracepi.solvers.fixed_step.meshes import run_at
 from fracepi.solvers.fixed_step.monitor import HIGH, LOW
 from fracepi.solvers.fixed_step.schemes import CONVERGENCE_ORDER, Scheme
-from fracepi.solvers.jit import brief_entry_point
+from fracepi.solvers.jit import finite_entry_point
 from fracepi.solvers.solution import Extrema, Runs, Solution
 from fracepi.solvers.system import System
 
@@ -47,7 +47,7 @@ class Estimate(NamedTuple):
     """How fast that is."""
 
 
-@brief_entry_point
+@finite_entry_point
 def _gaps(
     rows: Floats, extrema: Floats, other_rows: Floats, other_extrema: Floats, into_piece: Floats, early: float
 ) -> tuple[float, float]:

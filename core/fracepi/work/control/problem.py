@@ -102,7 +102,7 @@ class ControlProblem:
         sets = np.tile(system.numbers, (len(points), 1))
         sets[:, slots] = (self._low + points * (self._high - self._low))[:, columns]
 
-        def solved(sets: Floats) -> Outcomes:
+        def solved(sets: Floats, _progress: Progress) -> Outcomes:
             runs = self._meshes.run(_LEVEL, sets, np.append(self._times, self.without.end), self._series)
             series = dict(zip(self._series, runs.rows.swapaxes(0, 1), strict=True))
             curves = parameter_curves(system, self.cost.parameters, sets, self._times)
@@ -115,7 +115,7 @@ class ControlProblem:
             return Outcomes(np.where(is_good, costs, np.nan), np.hstack([np.zeros((len(sets), 0)), *slack]))
 
         parts = np.array_split(sets, -(-len(sets) // 4))
-        found = on_all_cores(solved, parts, lambda _: progress(0)) if len(parts) > 1 else [solved(sets)]
+        found = on_all_cores(solved, parts, lambda _: progress(0))
         return Outcomes(*map(np.concatenate, zip(*found, strict=True)))
 
     def _fields(self) -> dict[str, Any]:

@@ -10,8 +10,9 @@ from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, SolverError, UnstableStepError
 from fracepi.progress import Progress, each, part
+from fracepi.schema.solver import Solver
 from fracepi.schema.times import output_times
-from fracepi.solvers.interface import solve_each
+from fracepi.solvers.interface import quicker_solver, solve_each
 from fracepi.solvers.solution import Solution
 from fracepi.solvers.system import System
 from fracepi.work.sensitivity.types import SensitivityRequest
@@ -66,27 +67,28 @@ def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> So
         curves = np.array([series[name] for name in names]) if run < min(request.samples, _MOST_CURVES) else None
         return _Kept(figures, is_inexact, [extrema[name].high_time == scenario.end for name in peaked], curves)
 
-    def solve_runs(runs: list[int], sets: Floats, by_collocation: bool, progress: Progress) -> None:
+    def solve_runs(runs: list[int], sets: Floats, solver: Solver, progress: Progress) -> None:
         def keep(batch: dict[int, Solution | SolverError]) -> dict[int, _Kept | FracepiError]:
             return {
                 at: x.with_traceback(None) if isinstance(x, SolverError) else kept(x, runs[at])
                 for at, x in batch.items()
             }
 
-        solver = scenario.solver.by("collocation") if by_collocation else scenario.solver
         found = solve_each(system, sets, solver, times, keep, progress)
         outcomes.update({run: found.get(at) or system.why_impossible(sets[at]) for at, run in enumerate(runs)})
 
+    (typical,) = system.sets_with(variables, np.median(values, axis=0, keepdims=True))
+    solver = quicker_solver(system, typical, scenario.solver, times)
     together, allowed = max(_MOST_NUMBERS // len(system.numbers), 1), limits.current()
     # A batch is solved at every step that one of its sets needs, so near samples are put side by side.
     alike = KDTree(values / (np.ptp(values, axis=0) + 1e-300), leafsize=8).indices
     with limits.changed(max_steps=min(allowed.max_steps, allowed.max_work // len(values))):
         for chunk, report in each(np.array_split(alike, -(-len(values) // together)), progress):
             runs, sets = chunk.tolist(), system.sets_with(variables, values[chunk])
-            solve_runs(runs, sets, False, part(report, 0, 0.95))
+            solve_runs(runs, sets, solver, part(report, 0, 0.95))
             stiff = [at for at, run in enumerate(runs) if isinstance(outcomes[run], UnstableStepError)]
-            if stiff and scenario.solver.is_open():
-                solve_runs(chunk[stiff].tolist(), sets[stiff], True, part(report, 0.95, 1))
+            if stiff and solver.is_open():
+                solve_runs(chunk[stiff].tolist(), sets[stiff], solver.by("collocation"), part(report, 0.95, 1))
             if "r0" in request.outputs:
                 # R₀ needs no solver, but an impossible set has none.
                 found = system.r0(sets[possible := system.are_possible(sets)])

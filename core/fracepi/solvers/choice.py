@@ -1,0 +1,84 @@
+"""Where a request names neither a method nor a step: which of ABM and collocation does a job sooner.
+
+The costs are counted and never timed, so a request has the same answer on any machine.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracepi import limits
+from fracepi.arrays import Floats
+from fracepi.errors import SolverError
+from fracepi.models.flows import FlowModel
+from fracepi.schema.solver import Solver
+from fracepi.solvers.base import Meshes
+from fracepi.solvers.collocation.runs import AdaptiveMeshes
+from fracepi.solvers.fixed_step.meshes import UniformMeshes
+from fracepi.solvers.fixed_step.step_halving import StepHalving
+from fracepi.solvers.solution import Runs, Solution
+from fracepi.solvers.system import System
+
+_STEP_WORK = {False: 8.0, True: 4.0}
+"""Of one step of ABM for one state of one of eight sets, in collocation's units. By whether there is no memory."""
+_WALKED = 10
+"""How many times as much it is where ABM has to walk a tape, one set at a time."""
+_MARGIN = 1.5
+"""Collocation is chosen where it counts this many times less, which allows for its error estimate and for the count."""
+
+
+def _steps_at_par(system: System, numbers: Floats, end: float, *, memoryless: bool) -> float:
+    """The steps of ABM beyond which collocation is quicker. Infinite where that fails."""
+    model = system.model
+    has_lanes = isinstance(model, FlowModel) and model.unit_days == 1
+    step_work = len(model.compartments) * _STEP_WORK[memoryless] * (1 if has_lanes else _WALKED)
+    return _MARGIN * AdaptiveMeshes(system).work(numbers, end) / step_work
+
+
+def quicker_solver(system: System, typical: Floats, solver: Solver, times: Floats) -> Solver:
+    """For solving many sets to the tolerance, judged by a typical one."""
+    if not solver.is_open() or not system.are_possible(typical[np.newaxis])[0]:
+        return solver
+    steps = _steps_at_par(system, typical, float(times[-1]), memoryless=set(system.orders(typical)) == {1})
+    if math.isinf(steps):
+        return solver
+    with contextlib.suppress(SolverError), limits.changed(max_steps=min(math.ceil(steps), limits.current().max_steps)):
+        if StepHalving(system, solver, times).batch(typical[np.newaxis])(0).report.error_estimate <= solver.tolerance:
+            return solver
+    return solver.by("collocation")
+
+
+@dataclass(frozen=True)
+class QuickerMeshes:
+    """The levels of ABM, of which the finest are solved by collocation. That is at least as accurate, and quicker."""
+
+    uniform: Meshes
+    adaptive: AdaptiveMeshes
+    first_adaptive: int
+
+    @property
+    def finest(self) -> int:
+        return self.uniform.finest
+
+    def run(self, level: int, sets: Floats, times: Floats, series: tuple[str, ...]) -> Runs:
+        if level < self.first_adaptive:
+            return self.uniform.run(level, sets, times, series)
+        # A level of collocation gains as much as two of ABM.
+        return self.adaptive.run((level - self.first_adaptive) // 2, sets, times, series)
+
+    def level_of(self, solution: Solution) -> int:
+        return self.uniform.level_of(solution)
+
+    def step(self, level: int) -> float | None:
+        return self.uniform.step(level)
+
+
+def quicker_meshes(system: System, uniform: UniformMeshes, end: float) -> Meshes:
+    """Collocation's cost is taken at the system's own numbers."""
+    ratio = _steps_at_par(system, system.numbers, end, memoryless=uniform.scheme.memoryless) * uniform.step(0) / end
+    if math.isinf(ratio):
+        return uniform
+    # The first levels are ABM's in any case: from afar, a search needs a smooth loss more than an accurate one.
+    return QuickerMeshes(uniform, AdaptiveMeshes(system), max(math.ceil(math.log2(ratio)), 2))
