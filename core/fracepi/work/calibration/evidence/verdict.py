@@ -11,6 +11,7 @@ from fracepi.errors import FracepiError
 from fracepi.presentation.words import number
 from fracepi.progress import Progress, each, part
 from fracepi.schema.base import FieldError
+from fracepi.solvers.cores import on_all_cores
 from fracepi.work.calibration.evidence import rivals
 from fracepi.work.calibration.inference_types import AS_GOOD, Likelihood, OrderEvidence, Rival, Verdict
 from fracepi.work.calibration.possibility import why_impossible
@@ -108,7 +109,7 @@ def _other_rivals(problem: FitProblem, fitter: Fitter, progress: Progress) -> li
     # A rival may add a first value for each state to what the request was allowed.
     with limits.changed(max_free=limits.current().max_free + limits.current().max_states):
         candidates = list(rivals.candidates(problem.at_order_one(), seeds))
-        return [_fitted(candidate, problem, report) for candidate, report in each(candidates, progress)]
+        return on_all_cores(lambda candidate, report: _fitted(candidate, problem, report), candidates, progress)
 
 
 def _by_a_likelihood(problem: FitProblem, fitter: Fitter, progress: Progress) -> tuple[FitProblem, Fitter]:

@@ -29,7 +29,7 @@ def jacobian(residuals: Residuals, point: Floats, here: Floats, upper: Floats) -
     """`here` are the point's residuals. A difference that meets a bad point is taken the other way, or else is zero."""
     steps = np.where(point + _DIFFERENCE <= upper, _DIFFERENCE, -_DIFFERENCE)
     slopes = (residuals(point + np.diag(steps)) - here) / steps[:, np.newaxis]
-    if (bad := np.isnan(slopes[:, 0])).any():
+    if np.count_nonzero(bad := np.isnan(slopes[:, 0])):
         slopes[bad] = (here - residuals(np.clip(point - np.diag(steps)[bad], 0, upper))) / steps[bad, np.newaxis]
         slopes = np.nan_to_num(slopes)
     return slopes.T

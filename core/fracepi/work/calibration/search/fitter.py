@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import FitFailedError
-from fracepi.progress import Progress, each, part
+from fracepi.progress import Progress, part
+from fracepi.solvers.cores import on_all_cores
 from fracepi.work.calibration.problem import FitProblem
 from fracepi.work.calibration.search.classical import Classical
 from fracepi.work.calibration.search.multistart import Optimum, Search
@@ -20,6 +22,7 @@ _WORTH_LISTING = 5
 _BARRIER = 0.25
 """In margins: how far the loss must rise between two optima for them to lie in separate valleys."""
 R0 = "r0"
+_rise = attrgetter("rise")
 
 
 @dataclass(frozen=True)
@@ -64,21 +67,27 @@ class Fitter:
         """By free value, and of log R₀. Where a profile finds a better fit, they all begin again from there."""
         self.improve(None, part(progress, 0, 0))
         for remaining in reversed(range(_MOST_PROFILES)):
-            centre, profiler, found = self.optima[0], Profiler(self.search, self.optima), {}
-            for (name, quantity), report in each(list(self._quantities(profiler).items()), progress):
-                lower, upper = (profiler.side(quantity, direction, part(report, 0, 0)) for direction in (-1, 1))
-                found[name] = Profiled(quantity, quantity.at(centre.point), (lower, upper))
-                lowest = min([*lower.steps, *upper.steps], key=lambda step: step.rise, default=None)
-                if remaining and lowest and lowest.rise < -LOSS_RESOLUTION * profiler.margin:
-                    before = self.optima
-                    self.improve(self.search.with_accurate_loss(lowest.optimum), part(report, 0, 0))
-                    if self.optima[0].loss < centre.loss - LOSS_RESOLUTION * profiler.margin:
-                        break
-                    self.optima = before
-            else:
+            centre, profiler = self.optima[0], Profiler(self.search, self.optima)
+            quantities = self._quantities(profiler)
+            sides = profiler.profiles(list(quantities.values()), progress)
+            progress, enough = part(progress, 1, 1), LOSS_RESOLUTION * profiler.margin
+            lowest = [min([*lower.steps, *upper.steps], key=_rise, default=None) for lower, upper in sides]
+            better = sorted((step for step in lowest if step and step.rise < -enough), key=_rise)
+            if not (remaining and any(self._gains(step.optimum, enough, progress) for step in better)):
                 break
-            progress = part(progress, 1, 1)
-        return found
+        return {
+            name: Profiled(quantity, quantity.at(centre.point), both)
+            for (name, quantity), both in zip(quantities.items(), sides, strict=True)
+        }
+
+    def _gains(self, candidate: Optimum, enough: float, progress: Progress) -> bool:
+        """Takes it in only if it leads to a loss that is lower by enough."""
+        before = self.optima
+        self.improve(self.search.with_accurate_loss(candidate), progress)
+        if self.optima[0].loss < before[0].loss - enough:
+            return True
+        self.optima = before
+        return False
 
     def _quantities(self, profiler: Profiler) -> dict[str, Quantity]:
         objective = self.search.objective
@@ -93,21 +102,26 @@ class Fitter:
 
     def alternatives(self, profiles: dict[str, Profiled], progress: Progress) -> list[Optimum]:
         """For each value and direction, the furthest fit that is nearly as good and differs noticeably. Best first."""
-        search, best, found = self.search, self.optima[0], []
-        margin = search.objective.margin(best.loss)
-        for profile in profiles.values():
-            index = profile.quantity.index
-            if index is None or search.objective.space.variables[index].kind == "dispersion":
-                continue
-            for side in profile.sides:
-                far = [step for step in side.within(margin) if step.distance >= 0.999 * profile.quantity.noticeable]
-                for _, _, optimum in far[::-1][:3]:
-                    if optimum.level != best.level:
-                        optimum = search.descend(optimum.point, best.level, progress, held=index, tolerance=1e-4)
-                    if (accurate := search.with_accurate_loss(optimum)) and accurate.loss <= best.loss + margin:
-                        found.append(accurate)
-                        break
-        return sorted(found, key=lambda optimum: optimum.loss)
+        search, best = self.search, self.optima[0]
+        margin, variables = search.objective.margin(best.loss), search.objective.space.variables
+
+        def furthest(task: tuple[Quantity, Side], progress: Progress) -> Optimum | None:
+            quantity, side = task
+            far = [step for step in side.within(margin) if step.distance >= 0.999 * quantity.noticeable]
+            for _, _, optimum in far[::-1][:3]:
+                if optimum.level != best.level:
+                    optimum = search.descend(optimum.point, best.level, progress, held=quantity.index, tolerance=1e-4)
+                if (accurate := search.with_accurate_loss(optimum)) and accurate.loss <= best.loss + margin:
+                    return accurate
+            return None
+
+        tasks = [
+            (profile.quantity, side)
+            for profile in profiles.values()
+            if (index := profile.quantity.index) is not None and variables[index].kind != "dispersion"
+            for side in profile.sides
+        ]
+        return sorted(filter(None, on_all_cores(furthest, tasks, progress)), key=lambda optimum: optimum.loss)
 
     def valleys(self, progress: Progress) -> list[Optimum]:
         """The best optimum of each. Two are in one if the floor between them stays level."""

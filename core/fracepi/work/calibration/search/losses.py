@@ -5,13 +5,13 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import gammaln, xlog1py, xlogy
+from scipy.special import gammaln, xlogy
 
 from fracepi.arrays import Floats, Integers
 from fracepi.work.calibration.inference_types import HALF_CHI_SQUARED_95
+from fracepi.work.calibration.search import deviance
 
 _NEARLY_EQUAL = 0.02
-_SMALLEST_MEAN = 1e-6
 
 
 class Loss(abc.ABC):
@@ -25,7 +25,10 @@ class Loss(abc.ABC):
 
     def __init__(self, counts: Floats, observation: Integers) -> None:
         """`observation` says which one each count belongs to, and ascends."""
-        self.counts, self._observation = counts, observation
+        self.counts, self._observation = np.array(counts, float), observation
+        sizes = np.bincount(observation, np.abs(counts)) / np.bincount(observation)
+        self._rough_unit = 1e-3 * sizes[observation] + 1e-12
+        self._rough_counts = np.arcsinh(counts / self._rough_unit)
 
     @abc.abstractmethod
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
@@ -59,16 +62,14 @@ class Loss(abc.ABC):
 
     def rough_residuals(self, predicted: Floats) -> Floats:
         """Nearly differences of logarithms. An epidemic grows exponentially, so from afar these lead better."""
-        sizes = np.bincount(self._observation, np.abs(self.counts)) / np.bincount(self._observation)
-        unit = 1e-3 * sizes[self._observation] + 1e-12
-        return np.asarray(np.arcsinh(predicted / unit) - np.arcsinh(self.counts / unit))
+        return np.asarray(np.arcsinh(predicted / self._rough_unit) - self._rough_counts)
 
 
 class LeastSquares(Loss):
     flaw_as_likelihood = "least_squares assumes independent errors of one size, which counts lack"
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        return predicted - self.counts
+        return np.asarray(predicted - self.counts)
 
     def total(self, residuals: Floats) -> Floats:
         return np.asarray(np.square(residuals).sum(axis=-1))
@@ -101,13 +102,15 @@ class MaxPercent(Loss):
     def __init__(self, counts: Floats, observation: Integers) -> None:
         super().__init__(counts, observation)
         self._edges = np.flatnonzero(np.diff(observation, prepend=-1))
+        self._to_percent = 100 / np.abs(self.counts)
         self.groups = [slice(a, b) for a, b in zip(self._edges, [*self._edges[1:], len(counts)], strict=True)]
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        return 100 * (predicted - self.counts) / np.abs(self.counts)
+        return np.asarray((predicted - self.counts) * self._to_percent)
 
     def total(self, residuals: Floats) -> Floats:
-        return np.asarray(np.maximum.reduceat(np.abs(residuals), self._edges, axis=-1).mean(axis=-1))
+        largest = np.maximum.reduceat(np.abs(residuals), self._edges, axis=-1)
+        return np.asarray(np.add.reduce(largest, axis=-1) / len(self._edges))
 
     def margin(self, loss: float, freedom: int, tolerance: float) -> float:
         return loss * _NEARLY_EQUAL + 100 * tolerance
@@ -126,16 +129,7 @@ class Poisson(Loss):
         self._exact = float((gammaln(counts + 1) + counts - xlogy(counts, counts)).sum())
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        mean = _positive(predicted)
-        return self._signed_root(mean, self._log_ratio(mean) - (self.counts - mean))
-
-    def _log_ratio(self, mean: Floats) -> Floats:
-        """count * log(count / mean), accurate where the two are close."""
-        excess = (self.counts - mean) / mean
-        return np.where(excess > -0.5, xlog1py(self.counts, excess), xlogy(self.counts, self.counts / mean))
-
-    def _signed_root(self, mean: Floats, half_deviance: Floats) -> Floats:
-        return np.asarray(np.sign(mean - self.counts) * np.sqrt(2 * np.maximum(half_deviance, 0)))
+        return deviance.poisson(predicted, self.counts)
 
     def total(self, residuals: Floats) -> Floats:
         return np.asarray(np.square(residuals).sum(axis=-1) / 2 + self._exact)
@@ -158,29 +152,10 @@ class NegativeBinomial(Poisson):
     """With dispersion k, a count's variance is mean + mean^2 / k."""
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        mean, counts, k = _positive(predicted), self.counts, dispersions[:, self._observation]
-        excess = (counts - mean) / (mean + k)
-        log_ratio = np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log((counts + k) / (mean + k)))
-        # Even an exact fit is less likely than under Poisson, and more so the smaller k is. That is one more residual.
-        wider = np.log1p(counts / k) / 2 + _stirling_error(k) - _stirling_error(counts + k)
-        deviances = self._signed_root(mean, self._log_ratio(mean) - (counts + k) * log_ratio)
-        return np.column_stack([deviances, np.sqrt(2 * np.maximum(wider.sum(axis=1), 0))])
+        return deviance.negative_binomial(predicted, self.counts, np.ascontiguousarray(dispersions), self._observation)
 
     def scatter(self, loss: float, freedom: int) -> float:
         return 1.0
-
-
-def _positive(predicted: Floats) -> Floats:
-    """A falling `D` predicts a negative count. That becomes a tiny mean, which still slopes the right way."""
-    size = (np.abs(predicted) + np.hypot(predicted, 2 * _SMALLEST_MEAN)) / 2
-    return np.asarray(np.where(predicted > 0, size, _SMALLEST_MEAN**2 / size))
-
-
-def _stirling_error(x: Floats) -> Floats:
-    """log Gamma(x) less Stirling's formula. Subtracting those for a large x would lose the digits of a gradient."""
-    small, inverse = np.minimum(x, 30), 1 / np.maximum(x, 30)
-    exact = gammaln(small) - (small - 0.5) * np.log(small) + small - math.log(2 * math.pi) / 2
-    return np.where(x < 30, exact, inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260)))
 
 
 LOSSES: dict[str, type[Loss]] = {

@@ -1,19 +1,16 @@
-"""Ensemble MCMC by emcee. A prior that is not given is uniform in the bounds; a dispersion's, in its logarithm."""
+"""Sampling the posterior. A prior that is not given is uniform in the bounds; a dispersion's, in its logarithm."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.progress import Progress, part
+from fracepi.work.calibration.search.ensemble import Walkers, advance
 from fracepi.work.calibration.search.multistart import Optimum, Search
 from fracepi.work.calibration.search.objective import Objective
-
-# emcee imports all of scipy.stats, so it waits until a chain is run.
-if TYPE_CHECKING:
-    import emcee
 
 LENGTH_IN_TAUS = 50
 """emcee's rule for a chain that is long enough to trust its own autocorrelation time."""
@@ -48,20 +45,25 @@ class _Density:
 
     def __init__(self, objective: Objective, level: int) -> None:
         self._objective, self.level, self.rejected = objective, level, 0
-        self.best, self._best_loss = objective.space.guess, np.inf
+        self.best, self._best_loss, self._lock = objective.space.guess, np.inf, threading.Lock()
 
     def __call__(self, points: Floats) -> Floats:
         objective, densities = self._objective, np.full(len(points), -np.inf)
-        inside = np.asarray(((points >= 0) & (points <= objective.space.upper)).all(axis=1))
-        inside[inside] = objective.system.are_possible(objective.numbers(points[inside]))
-        if inside.any():
-            points = points[inside]
+        if np.count_nonzero(allowed := objective.are_allowed(points)):
+            points = points.compress(allowed, axis=0)
             losses = objective.losses(points, self.level)
-            self.rejected += int(np.isinf(losses).sum())
-            if losses.min() < self._best_loss:
-                self.best, self._best_loss = points[losses.argmin()], losses.min()
-            densities[inside] = objective.loss.log_likelihood(losses) + objective.log_prior(points)
+            self._note(points, losses.tolist())
+            densities[allowed] = objective.loss.log_likelihood(losses) + objective.log_prior(points)
         return densities
+
+    def _note(self, points: Floats, losses: list[float]) -> None:
+        with self._lock:
+            self.rejected += losses.count(np.inf)
+            # Of equal losses, the same point wins whichever thread comes first.
+            if (lowest := min(losses)) <= self._best_loss and lowest < np.inf:
+                found = lowest, points[losses.index(lowest)].tolist()
+                self._best_loss, best = min(found, (self._best_loss, self.best.tolist()))
+                self.best = np.array(best)
 
 
 def walkers_for(dimensions: int) -> int:
@@ -72,60 +74,41 @@ def sample(
     search: Search, modes: Sequence[Optimum], most_iterations: int, rng: np.random.Generator, progress: Progress
 ) -> Chain:
     """Starts at the modes, and runs until the chain is long enough or has `most_iterations`."""
-    import emcee
-
     objective, dimensions = search.objective, len(modes[0].point)
     density = _Density(objective, search.coarser_level(modes[0]))
-    # Differential evolution follows a narrow ridge well, and its full-length jump carries a walker between modes.
-    moves = [(emcee.moves.DEMove(), 0.5), (emcee.moves.DEMove(gamma0=1.0), 0.1), (emcee.moves.StretchMove(), 0.4)]
-    sampler = emcee.EnsembleSampler(walkers_for(dimensions), dimensions, density, moves=moves, vectorize=True)
-    random_state = np.random.RandomState(rng.integers(2**32)).get_state()
-    state = emcee.State(_around(modes, objective, density, sampler.nwalkers, rng), random_state=random_state)
-
+    points = _around(modes, objective, density, walkers_for(dimensions), rng)
     for done in range(_WARM_UP_ROUNDS):
-        state = _advance(sampler, state, _ROUND, part(progress, done / 40, (done + 1) / 40), store=False)
-        state = emcee.State(_without_stuck_walkers(state, rng), random_state=state.random_state)
-        mesh_error = _refine_mesh(objective, density, state.coords)
+        report = part(progress, done / 40, (done + 1) / 40)
+        walkers = advance(density, Walkers(points, density(points)), _ROUND, 1, rng, report).walkers
+        points = _without_stuck_walkers(walkers, rng)
+        mesh_error = _refine_mesh(objective, density, points)
 
-    density.rejected = 0
-    thin = -(-most_iterations // _MOST_STORED)
+    walkers, thin = Walkers(points, density(points)), -(-most_iterations // _MOST_STORED)
+    chain, accepted, density.rejected = np.empty((0, *points.shape)), 0, 0
     iterations, target, times = 0, min(_FIRST_CHECK, most_iterations * 3 // 4), np.full(dimensions, np.inf)
     while True:
         report = part(progress, 0.1 + 0.9 * iterations / most_iterations, 0.1 + 0.9 * target / most_iterations)
-        state = _advance(sampler, state, -(-(target - iterations) // thin), report, thin_by=thin)
-        iterations, burn_in = sampler.iteration * thin, sampler.iteration // 5
-        points, previous = sampler.get_chain(discard=burn_in), times
-        times = thin * _autocorrelation_times(points)
+        walkers, kept, more = advance(density, walkers, -(-(target - iterations) // thin), thin, rng, report)
+        chain, accepted = np.concatenate([chain, kept]), accepted + more
+        iterations, burn_in = len(chain) * thin, len(chain) // 5
+        previous, times = times, thin * _autocorrelation_times(chain[burn_in:])
         is_steady = (np.abs(times - previous) < 0.15 * times).all()
-        converged = bool(is_steady and len(points) * thin >= LENGTH_IN_TAUS * times.max())
+        converged = bool(is_steady and (len(chain) - burn_in) * thin >= LENGTH_IN_TAUS * times.max())
         if converged or iterations >= most_iterations:
             break
         target = min(int(1.3 * iterations), most_iterations)
     return Chain(
-        points=points,
+        points=chain[burn_in:],
         autocorrelation_times=times,
         iterations=iterations,
         burn_in=burn_in * thin,
         converged=converged,
-        acceptance=float(sampler.acceptance_fraction.mean()),
+        acceptance=accepted / (iterations * len(points)),
         level=density.level,
-        mesh_error=_mesh_error(objective, state.coords, density.level) if objective.meshes.finest else mesh_error,
+        mesh_error=_mesh_error(objective, walkers.points, density.level) if objective.meshes.finest else mesh_error,
         rejected=density.rejected,
         best=density.best,
     )
-
-
-def _advance(
-    sampler: "emcee.EnsembleSampler", state: "emcee.State", count: int, progress: Progress, **options: int
-) -> "emcee.State":
-    # A walker that a finer mesh has left at a bad point compares one minus infinity with another, and stays.
-    with np.errstate(invalid="ignore"):
-        for done, reached in enumerate(
-            sampler.sample(state, iterations=count, skip_initial_state_check=True, **options)
-        ):
-            progress(done / count)
-            state = reached
-    return state
 
 
 def _around(
@@ -150,9 +133,9 @@ def _around(
     return points
 
 
-def _without_stuck_walkers(state: "emcee.State", rng: np.random.Generator) -> Floats:
+def _without_stuck_walkers(walkers: Walkers, rng: np.random.Generator) -> Floats:
     """During the warm-up, a walker that is stuck far below the others moves beside one of them."""
-    points, heights = np.array(state.coords), state.log_prob
+    points, heights = walkers.points.copy(), walkers.log_densities
     stuck = heights < np.quantile(heights, 0.75, method="higher") - _NEGLIGIBLE_LOG_DENSITY - points.shape[1]
     others = rng.choice(np.flatnonzero(~stuck), (2, stuck.sum()))
     points[stuck] = points[others[0]] + 1e-4 * (points[others[1]] - points[others[0]])
@@ -177,7 +160,7 @@ def _refine_mesh(objective: Objective, density: _Density, points: Floats) -> flo
 
 
 def _autocorrelation_times(points: Floats) -> Floats:
-    import emcee
+    import emcee  # It imports all of scipy.stats, so it waits until a chain is run.
 
     with np.errstate(invalid="ignore", divide="ignore"):
         times = emcee.autocorr.integrated_time(points, tol=0)

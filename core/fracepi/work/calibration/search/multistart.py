@@ -11,7 +11,8 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import SolverError
-from fracepi.progress import Progress, each, part
+from fracepi.progress import Progress, part
+from fracepi.solvers.cores import on_all_cores
 from fracepi.work.calibration.problem import FitProblem
 from fracepi.work.calibration.search.objective import EvaluationCount, Objective
 from fracepi.work.calibration.search.optimisers import OPTIMISERS
@@ -41,12 +42,11 @@ class Search:
 
     def optima(self, starts: Sequence[Floats], progress: Progress) -> list[Optimum]:
         """The distinct optima that these starts lead to, best first. Empty if the solver fails at every start."""
-        found = [self.from_start(start, report) for start, report in each(starts, part(progress, 0, 0.6))]
+        found = on_all_cores(self.from_start, starts, part(progress, 0, 0.6))
         if len(starts) > 1 and (so_far := self.distinct(found)):
             edges = self.objective.space.orders_at_bounds(so_far[0].point)
-            found += [self.from_start(start, report) for start, report in each(edges, part(progress, 0.6, 0.7))]
-        coarse = each(self.distinct(found), part(progress, 0.7, 1))
-        return self.distinct([self.refine(optimum, report) for optimum, report in coarse])
+            found += on_all_cores(self.from_start, edges, part(progress, 0.6, 0.7))
+        return self.distinct(on_all_cores(self.refine, self.distinct(found), part(progress, 0.7, 1)))
 
     def near(self, start: Floats, level: int, progress: Progress) -> Optimum | None:
         """The optimum next to a point that is already good."""
@@ -126,12 +126,14 @@ class Search:
         tether: Tether | None = None,
         rough: bool = False,
     ) -> tuple[Floats, bool]:
-        moving = [index for index in range(len(start)) if index != held]
-        if not moving:
+        moving = np.array([index for index in range(len(start)) if index != held], int)
+        if not len(moving):
             return start, True
 
         def whole(points: Floats) -> Floats:
-            filled = np.tile(start, (len(points), 1))
+            if held is None:
+                return points
+            filled = start[np.newaxis].repeat(len(points), axis=0)
             filled[:, moving] = points
             return filled
 

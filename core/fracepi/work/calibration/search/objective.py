@@ -1,13 +1,11 @@
 """The model against the counts, as a function of a point in the search space."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.arrays import Floats
-from fracepi.data.counts import Counts
+from fracepi.arrays import Flags, Floats
 from fracepi.schema.solver import Solver
 from fracepi.solvers.interface import meshes_for_search, solve, solve_finer
 from fracepi.solvers.solution import Extrema, Runs, Solution
@@ -16,6 +14,7 @@ from fracepi.work.calibration.inference_types import HALF_CHI_SQUARED_95
 from fracepi.work.calibration.problem import FitProblem
 from fracepi.work.calibration.search.descent import jacobian
 from fracepi.work.calibration.search.losses import LOSSES
+from fracepi.work.calibration.search.reader import Reader
 from fracepi.work.calibration.search.space import Space
 from fracepi.work.calibration.start import START
 
@@ -24,10 +23,13 @@ LOSS_RESOLUTION = 0.1
 """A reported loss moves by less than this share of the margin for nearly equal fits on a mesh twice as fine."""
 
 
-@dataclass
 class EvaluationCount:
-    evaluations: int = 0
-    failures: int = 0
+    def __init__(self) -> None:
+        self.evaluations, self.failures, self._lock = 0, 0, threading.Lock()
+
+    def add(self, evaluations: int, failures: int) -> None:
+        with self._lock:
+            self.evaluations, self.failures = self.evaluations + evaluations, self.failures + failures
 
 
 class Evaluation(NamedTuple):
@@ -35,25 +37,6 @@ class Evaluation(NamedTuple):
     solution: Solution
     rows: Floats
     """[1, series, time], as a batch has them."""
-
-
-class _Reader:
-    """Reads the model's answer to some counts off its rows. All observations are laid end to end."""
-
-    def __init__(self, observed: Sequence[Counts], series: Sequence[str], times: Floats) -> None:
-        self.observation = np.repeat(np.arange(len(observed)), [len(counts.t) for counts in observed])
-        self._series = np.array([series.index(counts.series) for counts in observed])[self.observation]
-        self._ends = np.searchsorted(times, np.concatenate([counts.t for counts in observed]))
-        self._starts = np.searchsorted(times, np.concatenate([counts.starts for counts in observed]))
-        self._is_a_rise = self._starts < self._ends
-
-    def read(self, rows: Floats, fractions: Floats) -> Floats:
-        earlier = np.where(self._is_a_rise, rows[:, self._series, self._starts], 0)
-        return np.asarray((rows[:, self._series, self._ends] - earlier) * fractions[:, self.observation])
-
-    def split(self, counts: Floats) -> list[Floats]:
-        """By observation, along the last axis."""
-        return np.split(counts, np.flatnonzero(np.diff(self.observation)) + 1, axis=-1)
 
 
 class Objective:
@@ -64,7 +47,7 @@ class Objective:
         self.times = np.unique(np.concatenate([np.r_[counts.t, counts.starts] for counts in (*observed, *scored)]))
         self.days = float(self.times[-1])
         self._series = tuple(dict.fromkeys(counts.series for counts in observed))
-        self._observed, self._scored = (_Reader(each, self._series, self.times) for each in (observed, scored))
+        self._observed, self._scored = (Reader(each, self._series, self.times) for each in (observed, scored))
         self.loss = LOSSES[problem.loss](np.concatenate([counts.values for counts in scored]), self._scored.observation)
         self.priors = [
             (index, problem.priors_by_name[name])
@@ -81,10 +64,10 @@ class Objective:
         own |= {f"dispersion.{i}": counts.dispersion or 1.0 for i, counts in enumerate(observed)}
         own[START] = 0.0
         self._first_own = len(self.system.numbers)
-        self._numbers = np.r_[self.system.numbers, list(own.values())]
+        self._numbers = np.r_[self.system.numbers, list(own.values())][np.newaxis]
         slots = self.system.slots | {name: self._first_own + index for index, name in enumerate(own)}
-        self._slots = [slots[slot] for variable in space.variables for slot in variable.slots]
-        self._variable_of_slot = [i for i, variable in enumerate(space.variables) for _ in variable.slots]
+        self._slots = np.array([slots[slot] for variable in space.variables for slot in variable.slots], int)
+        self._variable_of_slot = np.array([i for i, each in enumerate(space.variables) for _ in each.slots], int)
         kinds = {variable.kind for variable in space.variables}
         self._may_be_impossible = bool(kinds & {"day", "people"})
         start = next((variable for variable in space.variables if variable.slots == (START,)), None)
@@ -96,8 +79,8 @@ class Objective:
         )
 
     def numbers(self, points: Floats) -> Floats:
-        numbers = np.tile(self._numbers, (len(points), 1))
-        numbers[:, self._slots] = self.space.values(points)[:, self._variable_of_slot]
+        numbers: Floats = self._numbers.repeat(len(points), axis=0)
+        numbers[:, self._slots] = self.space.values(points).take(self._variable_of_slot, axis=1)
         if self._start_is_free:
             numbers[:, self._changes] -= numbers[:, -1:]
         return numbers
@@ -138,13 +121,14 @@ class Objective:
         where no scenario could hold the point.
         """
         numbers = self.numbers(points)
-        runs = self.run(numbers, level, self.times, self._series)
-        self.count.evaluations += len(points)
-        self.count.failures += len(points) - int(runs.stable.sum())
-        bad = ~(runs.stable & self.system.are_possible(numbers)) if self._may_be_impossible else ~runs.stable
-        runs.rows[bad] = 0
-        residuals = self._residuals(runs.rows, numbers, rough=rough)
-        residuals[bad] = np.nan
+        rows, _, good = self.run(numbers, level, self.times, self._series)
+        self.count.add(len(numbers), len(numbers) - int(np.count_nonzero(good)))
+        good = good & self.system.are_possible(numbers) if self._may_be_impossible else good
+        if np.count_nonzero(good) == len(numbers):
+            return self._residuals(rows, numbers, rough=rough)
+        rows[~good] = 0
+        residuals = self._residuals(rows, numbers, rough=rough)
+        residuals[~good] = np.nan
         return residuals
 
     def _residuals(self, rows: Floats, numbers: Floats, *, rough: bool = False) -> Floats:
@@ -154,8 +138,12 @@ class Objective:
 
     def losses(self, points: Floats, level: int) -> Floats:
         """Infinite where the solver failed."""
-        losses = self.loss.total(self.residuals(points, level))
-        return np.where(np.isnan(losses), np.inf, losses)
+        return np.fmin(self.loss.total(self.residuals(points, level)), np.inf)
+
+    def are_allowed(self, points: Floats) -> Flags:
+        """Within the bounds, and such that a scenario could hold them."""
+        inside = self.space.contains(points)
+        return inside & self.system.are_possible(self.numbers(points)) if self._may_be_impossible else inside
 
     def margin(self, loss: float) -> float:
         return self.loss.margin(loss, self.freedom, self.solver.tolerance)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.progress import Progress
+from fracepi.progress import Progress, part
+from fracepi.solvers.cores import on_all_cores
 from fracepi.work.calibration.search.multistart import Optimum, Search
 
 _MOST_STEPS, _MOST_CORRECTIONS = 24, 7
@@ -70,7 +71,7 @@ class Profiler:
         squares = best.loss if objective.loss.groups else float(residuals @ residuals)
         self._tolerance = min(_SETTLED * self._reach_in_squares / (squares + 1e-300), 1e-3)
         self._good = [each.point for each in optima if each.loss <= best.loss + self.reach]
-        """The fits within the limit that have been met so far."""
+        """The fits within the limit that are known."""
         self._level = search.coarser_level(best)
         # Each mesh is measured against its own best fit, so that its error cancels.
         self._centres = {
@@ -81,7 +82,34 @@ class Profiler:
     def coordinate(self, index: int) -> Quantity:
         return Quantity(lambda point: float(point[index]), self._space.noticeable[index], index)
 
-    def side(self, quantity: Quantity, direction: int, progress: Progress) -> Side:
+    def profiles(self, quantities: Sequence[Quantity], progress: Progress) -> list[tuple[Side, Side]]:
+        """The lower and the upper side of each, on all cores."""
+        tasks = [(quantity, direction) for quantity in quantities for direction in (-1, 1)]
+        sides = on_all_cores(self._side, tasks, part(progress, 0, 0.9))
+        # One profile may have met a good fit that lies beyond the end of another, which is then walked again.
+        self._good += [step.optimum.point for side in sides for step in side.within(_SURELY_INSIDE * self.reach)[-1:]]
+        short = [
+            at for at, side in enumerate(sides) if self._furthest_good(*tasks[at])[1] > self._extent(side, tasks[at][0])
+        ]
+        for at, side in zip(
+            short, on_all_cores(self._side, [tasks[at] for at in short], part(progress, 0.9, 1)), strict=True
+        ):
+            sides[at] = side
+        return list(zip(sides[::2], sides[1::2], strict=True))
+
+    def _extent(self, side: Side, quantity: Quantity) -> float:
+        """How far the interval is known to reach, with a little to spare."""
+        reached = max([side.end or 0, *(step.distance for step in side.within(self.reach))])
+        return (1 + _CLOSE) * reached + 1e-6 * quantity.noticeable
+
+    def _furthest_good(self, quantity: Quantity, direction: int) -> tuple[Floats, float]:
+        """With its distance. Any fit that is good enough lies within the interval, whatever lies between."""
+        origin = quantity.at(self._optima[0].point)
+        distances = np.nan_to_num([direction * (quantity.at(point) - origin) for point in self._good], nan=-np.inf)
+        return self._good[distances.argmax()], float(distances.max())
+
+    def _side(self, task: tuple[Quantity, int], progress: Progress) -> Side:
+        (quantity, direction), progress = task, part(progress, 0, 0)
         best = self._optima[0]
         origin = quantity.at(best.point)
 
@@ -96,7 +124,6 @@ class Profiler:
         if len(path) > 1:
             self._find_the_end(side, path, reached)
         side.steps.sort(key=lambda step: step.distance)
-        self._good += [step.optimum.point for step in side.within(_SURELY_INSIDE * self.reach)[-1:]]
         return side
 
     def _walk(self, quantity: Quantity, direction: int, reached: Callable[..., Step]) -> list[Step]:
@@ -113,9 +140,7 @@ class Profiler:
             room = self._space.upper[quantity.index] - origin if direction > 0 else origin
             # The fits that are nearly as good may reach further than the interval.
             highest = max(self.reach, self.margin)
-        # Any fit that is good enough lies within the interval, whatever lies between.
-        furthest = max(self._good, key=lambda point: np.nan_to_num(direction * quantity.at(point), nan=-np.inf))
-        known_good = direction * (quantity.at(furthest) - origin)
+        furthest, known_good = self._furthest_good(quantity, direction)
         for _ in range(_MOST_STEPS):
             last, distance = path[-1], min(distance, room)
             if distance <= last.distance + 1e-9 * quantity.noticeable:

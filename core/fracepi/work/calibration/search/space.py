@@ -13,9 +13,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fracepi.arrays import Floats
+from fracepi.arrays import Flags, Floats
 from fracepi.schema.times import SHORTEST_TIME
 from fracepi.schema.variables import Variable
+from fracepi.solvers.jit import brief_entry_point
 
 _TYPICAL = {"rate": 0.1, "period": 5.0, "people": 10.0, "number": 1.0}
 """Gives a quantity its scale where neither the guess nor a bound does."""
@@ -47,6 +48,36 @@ def _scale(variable: Variable) -> tuple[float, float, float]:
     return (guess / 100 if low <= zero else 0.0), low, min(10 * max(guess, low), high) if variable.open_ended else high
 
 
+@brief_entry_point
+def _values(points: Floats, table: Floats) -> Floats:
+    """`table` has a row for each coordinate, as `Space` lays it out."""
+    values = np.empty(points.shape)
+    for at in range(points.shape[1]):
+        low, high, upper, origin, span, shift, is_logged, is_signed = table[at]
+        for which in range(len(points)):
+            point = points[which, at]
+            warped = origin + point * span
+            # Rounded, so that an order of 1 comes back as exactly 1.
+            value = (
+                math.exp(warped) - shift
+                if is_logged
+                else shift * math.sinh(warped)
+                if is_signed
+                else np.rint(warped * 1e13) / 1e13
+            )
+            values[which, at] = low if point <= 0 or value < low else high if point >= upper or value > high else value
+    return values
+
+
+@brief_entry_point
+def _within(points: Floats, upper: Floats) -> Flags:
+    inside = np.ones(len(points), np.bool_)
+    for which in range(len(points)):
+        for at in range(len(upper)):
+            inside[which] &= 0 <= points[which, at] <= upper[at]
+    return inside
+
+
 class Space:
     def __init__(self, variables: Sequence[Variable], unit_days: float) -> None:
         self.variables = list(variables)
@@ -64,6 +95,8 @@ class Space:
         self._prior_slope = self._span * (self._logged & np.array([v.kind != "dispersion" for v in variables], bool))
         self.upper = self.point(self._high)
         """The upper bounds as a point. The lower ones are 0."""
+        columns = self._low, self._high, self.upper, self._origin, self._span, self._shift, self._logged, self._signed
+        self._table, self._has_signed = np.column_stack(columns), bool(self._signed.any())
         self.guess = self.point(guess)
         noticeable = [_NOTICEABLE.get(variable.kind, math.log(_NOTICEABLE_FACTOR)) for variable in variables]
         units = [unit_days if variable.kind == "day" else 1 for variable in variables]
@@ -81,16 +114,16 @@ class Space:
         return (self._warp(np.clip(values, self._low, self._high)) - self._origin) / self._span
 
     def values(self, points: Floats) -> Floats:
-        warped = self._origin + points * self._span
-        # Rounded, so that an order of 1 comes back as exactly 1.
-        values = np.where(self._logged, np.exp(np.where(self._logged, warped, 0)) - self._shift, warped.round(13))
-        if self._signed.any():
-            values = np.where(self._signed, self._unit * np.sinh(np.where(self._signed, warped, 0)), values)
-        values = np.where(points <= 0, self._low, np.where(points >= self.upper, self._high, values))
-        return np.clip(values, self._low, self._high)
+        rows = np.ascontiguousarray(points if points.ndim == 2 else points.reshape(-1, len(self.names) or 1), float)
+        return _values(rows, self._table).reshape(points.shape)
+
+    def contains(self, points: Floats) -> Flags:
+        return _within(np.ascontiguousarray(points), self.upper)
 
     def log_prior(self, points: Floats) -> Floats:
         """The density, up to a constant, that is uniform in the values; for a dispersion, in its logarithm."""
+        if not self._has_signed:
+            return np.asarray(points.dot(self._prior_slope))
         signed = (self._origin + points * self._span)[..., self._signed]
         return np.asarray(points @ self._prior_slope + np.logaddexp(signed, -signed).sum(axis=-1))
 
