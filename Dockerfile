@@ -10,7 +10,7 @@ COPY examples examples
 RUN python -m venv /opt/fracepi
 # As constraints, the pins hold without bringing in the tools for development.
 RUN pip install --no-cache-dir --constraint requirements.txt .
-RUN python -c "from fracepi.work.simulation.run import warm_up; warm_up()"
+RUN python -c "from fracepi.warm_up import warm_up; warm_up()"
 
 FROM python:3.11-slim
 ENV PATH=/opt/fracepi/bin:$PATH NUMBA_CACHE_DIR=/var/cache/fracepi

@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import comparison, targets
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 from tests.processes import Processes
 
 

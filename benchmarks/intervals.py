@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fracepi
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 from tests.cases import NOISY_TRUTH, noisy_request, with_parameters
 
 SETS = 200

@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fracepi
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 from tests.cases import worst_error
 from tests.random_models import settled_case
 

@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fracepi
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 
 POPULATION, DAYS, DISPERSION = 1e6, 150, 50
 CLASSICAL = ["one change", "two changes", "exponential decline", "logistic decline", "seasonal", "staged recovery"]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 from tests.browser import launched
 from tests.processes import Processes
 

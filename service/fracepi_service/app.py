@@ -12,7 +12,7 @@ import uvicorn
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 from fracepi_service import spec
 from fracepi_service.access import DOCS_FILES, Access
 from fracepi_service.context import Context
@@ -44,7 +44,7 @@ def _create_app(settings: Settings, redis_url: str, is_stopping: Callable[[], bo
         metrics.registry.register(JobMetrics(context.queue, settings.data_dir))
 
         def warm() -> None:
-            warm_up()
+            warm_up(fits=False)
             # A full collection stops every request. These two make it rare, and spare it all that is loaded by now.
             gc.freeze()
             gc.set_threshold(*gc.get_threshold()[:2], 200)

@@ -14,7 +14,7 @@ from celery.worker.state import maybe_shutdown
 from redis import RedisError
 from threadpoolctl import threadpool_limits
 
-from fracepi.work.simulation.run import warm_up
+from fracepi.warm_up import warm_up
 from fracepi_worker.broker import TASK, celery_app
 from fracepi_worker.policy import Policy
 from fracepi_worker.queue import Queue, process_name

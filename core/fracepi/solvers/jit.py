@@ -1,5 +1,6 @@
 """Numba decorators that keep a function's type annotations."""
 
+import contextvars
 import functools
 import hashlib
 import logging
@@ -49,6 +50,29 @@ def _warn_of_no_cache() -> None:
     )
 
 
+def can_cache() -> bool:
+    return not _warn_of_no_cache.cache_info().currsize
+
+
+class _NotCachedError(Exception):
+    pass
+
+
+_may_compile = contextvars.ContextVar("may_compile", default=True)
+
+
+def is_cached(call: Callable[[], None]) -> bool:
+    """Makes the call, but gives it up where it would have to wait for a compilation."""
+    token = _may_compile.set(False)
+    try:
+        call()
+    except _NotCachedError:
+        return False
+    finally:
+        _may_compile.reset(token)
+    return True
+
+
 class _CompilingNotice(event.Listener):  # type: ignore[misc]
     """Numba tells of a compilation only where its cache has failed it."""
 
@@ -61,6 +85,8 @@ class _CompilingNotice(event.Listener):  # type: ignore[misc]
             logging.getLogger(__name__).warning(
                 "Compiling the solver, which takes up to a minute or two. Later runs load it from disk."
             )
+        if not _may_compile.get():
+            raise _NotCachedError
 
     def on_end(self, _ended: Any) -> None:
         pass

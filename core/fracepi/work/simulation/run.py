@@ -1,6 +1,5 @@
 """From a scenario to its series, summary and warnings."""
 
-import gc
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,19 +41,6 @@ def simulate(scenario: Scenario | Mapping[str, Any]) -> Simulation:
         solver=solution.report,
         warnings=caveats.warnings(system, system.numbers, solution, scenario) + about_restarts,
     )
-
-
-def warm_up() -> None:
-    """Loads the kernels from their cache on disk, or compiles them. Otherwise the first simulation waits for that.
-
-    For a process that runs long: all that it has loaded by now is hidden from the garbage collector, whose full passes
-    would otherwise stop every thread for a tenth of a second.
-    """
-    scenario = {"model": "sir", "population": 1, "days": 1, "parameters": {"beta": 0, "gamma": 0}}
-    for method in ("abm", "series", "collocation"):
-        simulate(scenario | {"solver": {"method": method}})
-    gc.collect()
-    gc.freeze()
 
 
 def check(scenario: Scenario) -> None:
