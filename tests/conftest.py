@@ -23,14 +23,14 @@ def _compiled_once():
 
 @pytest.fixture
 def processes(tmp_path):
-    with Processes(tmp_path) as started:
+    with Processes(tmp_path, forks=True) as started:
         yield started
 
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """A client of one `fracepi serve`, for the tests that leave it running."""
-    with Processes(tmp_path_factory.mktemp("service")) as started:
+    with Processes(tmp_path_factory.mktemp("service"), forks=True) as started:
         yield started.serve()[1]
 
 

@@ -14,7 +14,7 @@ def bearer(key):
 
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
-    with Processes(tmp_path_factory.mktemp("keyed")) as processes:
+    with Processes(tmp_path_factory.mktemp("keyed"), forks=True) as processes:
         (processes.folder / "keys").write_text(f"# Ann's\nann:{ANN}\nann: {ANNS_OLD}\n")
         port = free_port()
         processes.valkey(port, password=PASSWORD)

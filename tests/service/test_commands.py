@@ -19,13 +19,13 @@ def refusal(*arguments, **settings):
 
 def test_ctrl_c_stops_everything_and_jobs_outlive_it(processes):
     data_dir = processes.folder / ("a long name, with spaces & more? " * 4)
-    serve, client = processes.serve(data_dir)
+    serve, client = processes.serve(data_dir, fresh=True)
     finished = client.submit(quick_fit())
     result = client.result(finished)
+    assert "Another fracepi is using" in refusal("serve", "--port", free_port(), "--data-dir", data_dir)
     running = client.submit(slow_fit())
     wait_for(lambda: client.job(running)["progress"] > 0)
     problem(client.get(f"/v1/jobs/{running}/result"), 409, "result_not_ready")
-    assert "Another fracepi is using" in refusal("serve", "--port", free_port(), "--data-dir", data_dir)
 
     parts = children(serve.pid)
     everything = [*parts, *(grandchild for part in parts for grandchild in children(part))]
@@ -46,7 +46,7 @@ def test_the_parts_run_alone_against_one_server(processes):
     wait_for(lambda: "No worker" in problem(client.get("/readyz"), 503, "not_ready")["detail"])
     assert client.job(job_id)["status"] == "queued"
 
-    worker = processes.worker(url)
+    worker = processes.worker(url, fresh=True)
     assert client.result(job_id)["parameters"]["alpha"] == pytest.approx(0.002, rel=1e-3)
     assert client.answers("/readyz")
     worker.terminate()

@@ -23,7 +23,7 @@ LIMITS = {
 @pytest.fixture(scope="module")
 def limited(tmp_path_factory):
     """An API with no worker, so that jobs stay queued."""
-    with Processes(tmp_path_factory.mktemp("limited")) as processes:
+    with Processes(tmp_path_factory.mktemp("limited"), forks=True) as processes:
         settings = {f"max_{name}": value for name, value in LIMITS.items()}
         yield processes.api(processes.valkey()[1], allowed_hosts="fits.example", **settings)[1]
 

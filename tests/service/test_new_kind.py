@@ -65,7 +65,8 @@ def test_it_is_in_the_library():
 
 
 def test_answered_at_once_it_can_use_a_dataset(processes):
-    _, service = processes.api(processes.valkey()[1], patch=ONE_LINE.replace("package=", "at_once=True, package="))
+    patch = ONE_LINE.replace("package=", "at_once=True, package=")
+    _, service = processes.api(processes.valkey()[1], patch=patch, fresh=True)
     service.put("/v1/datasets/region", content=b"date,cases\n2024-01-01,4\n2024-01-02,5\n").raise_for_status()
     answer = service.post("/v1/doublings", json={"data": {"dataset": "region"}}, headers={"Accept": "text/csv"})
     assert answer.text.split() == CSV

@@ -29,7 +29,7 @@ def site():
 
 @pytest.fixture(scope="module")
 def nightly(tmp_path_factory, site):
-    with Processes(tmp_path_factory.mktemp("nightly")) as processes:
+    with Processes(tmp_path_factory.mktemp("nightly"), forks=True) as processes:
         _, url = processes.valkey()
         client = processes.serve(redis_url=url, outbound_hosts=site.host, webhook_secret=SECRET)[1]
         client.store = redis.Redis.from_url(url)

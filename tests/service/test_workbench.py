@@ -24,7 +24,7 @@ expect.set_options(timeout=20_000)
 
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
-    with Processes(tmp_path_factory.mktemp("keyed")) as started:
+    with Processes(tmp_path_factory.mktemp("keyed"), forks=True) as started:
         client = started.serve(api_keys=f"tester:{KEY}")[1]
         client.headers["Authorization"] = f"Bearer {KEY}"
         yield client

@@ -31,7 +31,7 @@ def succeeds_once(processes, client, job_id):
 
 
 def test_serve_outlives_the_death_of_each_part(processes):
-    serve, client = processes.serve(**SHORT_LEASE)
+    serve, client = processes.serve(fresh=True, **SHORT_LEASE)
 
     job_id, child = start_job(processes, client)
     os.kill(child, signal.SIGKILL)
