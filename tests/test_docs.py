@@ -1,6 +1,7 @@
 """Every command and request in the README and the docs is run.
 
 A command that installs something or never ends is checked as far as it can be here. Other tests start those parts.
+A plain `fracepi` is noted, and run after its block in a forked process. `.venv/bin/fracepi` starts a new Python.
 """
 
 import json
@@ -21,7 +22,8 @@ make() {{ command make --dry-run -C "{ROOT}" "$@" > /dev/null; }}
 pip() {{ test "$1" = install; }}
 docker() {{ test "$1" = compose && test -s .env; }}
 curl() {{ command curl --fail --noproxy '*' "$@"; }}
-fracepi() {{ case $1 in api | worker | scheduler) command fracepi "$@" --help ;; *) command fracepi "$@" ;; esac; }}
+note() {{ printf '%s\\0' "$@" >> noted; echo >> noted; }}
+fracepi() {{ case $1 in api | worker | scheduler) command fracepi "$@" --help ;; *) note "$@" ;; esac; }}
 """
 
 
@@ -37,10 +39,11 @@ def blocks(language):
 
 
 @pytest.fixture
-def run(service, tmp_path):
+def run(service, tmp_path, monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "*")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     (tmp_path / ".venv").symlink_to(sys.prefix)
-    env = environment() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "NO_PROXY": "*"}
+    env = environment() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
     def execute(command, script):
         script = script.replace("localhost:8000", f"127.0.0.1:{service.base_url.port}")
@@ -51,8 +54,11 @@ def run(service, tmp_path):
 
 
 @pytest.mark.parametrize("block", list(blocks("sh")))
-def test_commands(run, block):
+def test_commands(run, processes, tmp_path, block):
+    (noted := tmp_path / "noted").touch()
     run(["bash", "-e", "-o", "pipefail", "-c"], STAND_INS + block)
+    for command in noted.read_text().split("\0\n")[:-1]:
+        assert processes.fracepi(*command.split("\0")).wait() == 0, processes.log.read_text()
 
 
 @pytest.mark.parametrize("block", list(blocks("python")))
