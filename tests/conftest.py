@@ -9,6 +9,8 @@ from fracepi.warm_up import warm_up
 from tests.browser import launched
 from tests.processes import Processes
 
+# Here, so that it holds while the tests are collected too.
+gc.set_threshold(20_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -18,7 +20,6 @@ def _compiled_once():
     """So that the processes that tests start find the kernel in its cache."""
     warm_up()
     threadpool_limits(1)
-    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import redis
@@ -24,10 +25,12 @@ ENDED = ("succeeded", "failed", "cancelled")
 
 def wait_for(condition, seconds=90):
     """The deadline only keeps a broken test from hanging."""
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting after {seconds} s"
-        time.sleep(0.02)
+        waited = time.monotonic() - began
+        assert waited < seconds, f"gave up waiting after {seconds} s"
+        # Asking takes the processor from what is awaited, so a long wait asks less often.
+        time.sleep(min(0.02 + waited / 10, 0.1))
     return value
 
 
@@ -148,6 +151,16 @@ class Client(httpx.Client):
     def answers(self, path):
         with contextlib.suppress(httpx.TransportError):
             return self.get(path).status_code == 200
+
+    def answers_meanwhile(self, call, more_than):
+        """Whether so many health checks are answered before the call returns."""
+        answered = 0
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(call)
+            while answered <= more_than and not running.done():
+                answered += self.answers("/healthz")
+            running.result()
+        return answered > more_than
 
     def submit(self, request, route="calibrations", **options):
         response = self.post(f"/v1/{route}", json=request, **options)

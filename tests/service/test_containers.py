@@ -48,13 +48,15 @@ def test_the_compose_file_runs(processes):
     for _ in range(services["worker"]["deploy"]["replicas"]):
         processes.start(local(services["worker"]["command"]), **settings("worker"))
     processes.start(local(services["scheduler"]["command"]), **settings("scheduler"))
-    for name in ("api", "worker", "scheduler"):
-        wait_for(lambda name=name: is_healthy(name))
 
     with Client(base_url=f"http://127.0.0.1:{api_port}", trust_env=False) as client:
+        wait_for(lambda: client.answers("/readyz"))
         assert client.get("/v1/jobs").status_code == 401
         client.headers["Authorization"] = f"Bearer {KEY}"
         wait_for(lambda: client.metric("fracepi_workers") == 2)
+        # Each check starts a Python, so they wait until they should pass.
+        for name in ("api", "worker", "scheduler"):
+            wait_for(lambda name=name: is_healthy(name))
         assert all(map(client.result, [client.submit(quick_fit()) for _ in range(6)]))
     assert VARIABLES["REDIS_PASSWORD"] not in processes.log.read_text()
     assert (processes.folder / "appendonlydir").is_dir()

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -94,12 +93,7 @@ def test_a_job_pins_its_version(service, path):
 
 def test_a_large_file_does_not_block_other_requests(service, path):
     body = "date,place,x\n" + "".join(f"{date(day)},p{place},{day}\n" for day in range(1000) for place in range(300))
-    upload = threading.Thread(target=service.put, args=[f"{path}?combine=sum"], kwargs={"content": body})
-    upload.start()
-    answered = 0
-    while upload.is_alive():
-        answered += service.answers("/healthz")
-    assert answered > 50
+    assert service.answers_meanwhile(lambda: service.put(f"{path}?combine=sum", content=body), more_than=50)
     assert service.get(path).json()["columns"]["x"][-1] == 999 * 300
 
 

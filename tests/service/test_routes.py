@@ -2,7 +2,6 @@
 
 import json
 import re
-import threading
 
 import pytest
 
@@ -13,6 +12,7 @@ from tests.cases import ROOT, example, fit_request, outbreak, validation
 from tests.processes import problem
 
 JSON = {"Content-Type": "application/json"}
+SPEC = describe()
 
 
 def test_a_simulation_equals_the_librarys(service):
@@ -79,13 +79,8 @@ def test_unknown_routes_methods_and_jobs(service):
 
 def test_a_long_simulation_does_not_block_other_requests(service):
     long = validation(solver={"step": 2.1e-5})
-    running = threading.Thread(target=service.post, args=["/v1/simulations"], kwargs={"json": long})
-    running.start()
-    answered = 0
-    while running.is_alive():
-        answered += service.answers("/healthz")
     # A blocked loop answers the few that arrive before the solver starts, and one after.
-    assert answered > 50
+    assert service.answers_meanwhile(lambda: service.post("/v1/simulations", json=long), more_than=50)
 
 
 def test_a_calibration_runs_as_a_job(service):
@@ -121,7 +116,7 @@ def test_the_committed_spec_is_current(service):
 
 
 def spec_examples():
-    for path, operations in describe()["paths"].items():
+    for path, operations in SPEC["paths"].items():
         content = (operations.get("post") or operations.get("put", {})).get("requestBody", {}).get("content", {})
         for name, each in content.get("application/json", {}).get("examples", {}).items():
             yield pytest.param(path, each["value"], id=name)
@@ -151,4 +146,4 @@ def test_the_docs_page_needs_no_other_host(service):
 
 def test_no_two_types_in_the_spec_share_a_name():
     """Both would be renamed after their modules, which would break generated clients."""
-    assert [name for name in describe()["components"]["schemas"] if "__" in name] == []
+    assert [name for name in SPEC["components"]["schemas"] if "__" in name] == []
