@@ -1,5 +1,6 @@
 """Reports, plots and `/docs`, in a real browser."""
 
+import contextlib
 from xml.etree import ElementTree
 
 import pytest
@@ -9,6 +10,13 @@ from tests.browser import opened
 from tests.cases import equations, example, fit_request, forecast_request, regional_request, sir, synthetic_regions
 
 MARKUP = "<script>document.title='x'</script> $\\frac{$ & <b>"
+
+
+@pytest.fixture
+def visit(browser, service):
+    """A page that stayed open would go on using the processor."""
+    with contextlib.ExitStack() as pages:
+        yield lambda path, width: pages.enter_context(opened(browser, service, path, width))
 
 
 def marked_up_fit(**more):
@@ -77,9 +85,9 @@ def marked_up_regions(**more):
         "control",
     ],
 )
-def test_a_report_fits_a_phone_and_keeps_text_as_text(browser, service, route, make, captions):
+def test_a_report_fits_a_phone_and_keeps_text_as_text(visit, service, route, make, captions):
     job_id = service.submit(make(), route, headers={"Prefer": "respond-async, wait=60"})
-    page = opened(browser, service, f"/v1/jobs/{job_id}/report", 360)
+    page = visit(f"/v1/jobs/{job_id}/report", 360)
     assert page.title().endswith("report")
     assert page.locator("script, b").count() == 0
     shown = " ".join(page.locator("figcaption").all_inner_texts())
@@ -89,8 +97,8 @@ def test_a_report_fits_a_phone_and_keeps_text_as_text(browser, service, route, m
     assert (page.locator("table").count() > 0, page.faults) == (True, [])
 
 
-def test_the_docs_page_runs_an_example_offline(browser, service):
-    page = opened(browser, service, "/docs", 1000)
+def test_the_docs_page_runs_an_example_offline(visit):
+    page = visit("/docs", 1000)
     page.locator("#operations-Work-simulate .opblock-summary-control").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("200", timeout=60_000)
