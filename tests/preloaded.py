@@ -14,7 +14,7 @@ _MODULES = [
 with importing():
     import fastapi.applications
 
-    from fracepi.work.simulation.run import warm_up
+    from fracepi.warm_up import warm_up
     from fracepi_service.app import describe
 
     for name in _MODULES:
