@@ -48,7 +48,9 @@ def _fit() -> None:
     search.descend(points[0], 0, unreported, tolerance=1)
     objective.are_allowed(points)
     objective.system.are_possible(objective.numbers(points))
-    LOSSES["poisson"](np.ones(1), np.zeros(1, int)).residuals(np.ones((1, 1)), np.ones((1, 1)))
+    for kind in LOSSES.values():
+        loss = kind(np.ones(1), np.zeros(1, int))
+        loss.total(loss.residuals(np.ones((1, 1)), np.ones((1, 1))))
     walkers = ensemble.Walkers(points, np.zeros(len(points)))
     ensemble.advance(lambda each: np.zeros(len(each)), walkers, 1, 1, np.random.default_rng(0), unreported)
 

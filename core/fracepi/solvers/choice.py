@@ -75,10 +75,10 @@ class QuickerMeshes:
         return self.uniform.step(level)
 
 
-def quicker_meshes(system: System, uniform: UniformMeshes, end: float) -> Meshes:
-    """Collocation's cost is taken at the system's own numbers."""
-    ratio = _steps_at_par(system, system.numbers, end, memoryless=uniform.scheme.memoryless) * uniform.step(0) / end
-    if math.isinf(ratio):
+def quicker_meshes(system: System, uniform: UniformMeshes, end: float, extremes: Floats) -> Meshes:
+    """Collocation has to be quicker at each of the extreme sets. At a very low order it takes far longer."""
+    steps = max(_steps_at_par(system, numbers, end, memoryless=uniform.scheme.memoryless) for numbers in extremes)
+    if math.isinf(steps):
         return uniform
     # The first levels are ABM's in any case: from afar, a search needs a smooth loss more than an accurate one.
-    return QuickerMeshes(uniform, AdaptiveMeshes(system), max(math.ceil(math.log2(ratio)), 2))
+    return QuickerMeshes(uniform, AdaptiveMeshes(system), max(math.ceil(math.log2(steps * uniform.step(0) / end)), 2))

@@ -84,14 +84,17 @@ def solve_each(
     return {index: each for kept in on_all_cores(solve_batch, batches, progress) for index, each in kept.items()}
 
 
-def meshes_for_search(system: System, solver: Solver, end: float, *, orders_vary: bool) -> tuple[Meshes, Solver]:
-    """With the solver whose solutions tell what level a point needs."""
+def meshes_for_search(
+    system: System, solver: Solver, end: float, lowest_orders: Floats | None = None
+) -> tuple[Meshes, Solver]:
+    """With the solver whose solutions tell what level a point needs. If orders vary, give a set with the lowest."""
     if solver.method == "collocation":
         return AdaptiveMeshes(system), solver
-    uniform, for_levels = meshes.meshes_for_search(system, solver, end, orders_vary=orders_vary)
+    uniform, for_levels = meshes.meshes_for_search(system, solver, end, orders_vary=lowest_orders is not None)
     if not solver.is_open():
         return uniform, for_levels
-    return choice.quicker_meshes(system, uniform, end), for_levels
+    extremes = np.array([system.numbers] if lowest_orders is None else [system.numbers, lowest_orders])
+    return choice.quicker_meshes(system, uniform, end, extremes), for_levels
 
 
 def solve_finer(

@@ -35,7 +35,7 @@ def describe(
         burn_in=chain.burn_in,
         acceptance=chain.acceptance,
         rejected_by_solver=chain.rejected,
-        step=objective.meshes.step(chain.level),
+        step=chain.step,
         levels=LEVELS,
         parameters={
             name: Marginal(

@@ -55,7 +55,7 @@ class Posterior(Result):
     rejected_by_solver: int
     """Proposals within the bounds that were rejected because the solver failed at them."""
     step: float | None
-    """The step of ABM that the chain and the bands needed; if no method was named, collocation stood in where it was
+    """The step of ABM that the chain needed; if no method was named, collocation stood in where it was
     quicker. Null where the scenario's own method is collocation."""
     levels: list[float]
     parameters: dict[str, Marginal]

@@ -65,7 +65,7 @@ class ControlProblem:
         self.without = Scenario.model_validate(self._fields())
         scenario = self.scenario_at(np.zeros(self.size))
         self._system, (self._times, self._weights) = System(scenario), quadrature(scenario)
-        self._meshes = meshes_for_search(self._system, Solver(method="collocation"), end, orders_vary=False)[0]
+        self._meshes = meshes_for_search(self._system, Solver(method="collocation"), end)[0]
         self._series = tuple(dict.fromkeys([*self.cost.series, *self.caps, scenario.definition.series[0]]))
         model = scenario.definition
         self._slots = []

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,13 @@ from scipy.special import gammaln, xlogy
 
 from fracepi.arrays import Floats, Integers
 from fracepi.work.calibration.inference_types import HALF_CHI_SQUARED_95
-from fracepi.work.calibration.search import deviance
+from fracepi.work.calibration.search.residuals import (
+    means_of_maxima,
+    negative_binomial_deviances,
+    poisson_deviances,
+    sums_of_squares,
+    weighted_differences,
+)
 
 _NEARLY_EQUAL = 0.02
 
@@ -68,11 +75,15 @@ class Loss(abc.ABC):
 class LeastSquares(Loss):
     flaw_as_likelihood = "least_squares assumes independent errors of one size, which counts lack"
 
+    def __init__(self, counts: Floats, observation: Integers) -> None:
+        super().__init__(counts, observation)
+        self._weights = np.ones(len(counts))
+
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        return np.asarray(predicted - self.counts)
+        return weighted_differences(predicted, self.counts, self._weights)
 
     def total(self, residuals: Floats) -> Floats:
-        return np.asarray(np.square(residuals).sum(axis=-1))
+        return sums_of_squares(residuals)
 
     def margin(self, loss: float, freedom: int, tolerance: float) -> float:
         # 2% of the loss is 1% of the RMSE. With few counts the 95% limit for independent errors is wider, and for a
@@ -101,16 +112,15 @@ class MaxPercent(Loss):
 
     def __init__(self, counts: Floats, observation: Integers) -> None:
         super().__init__(counts, observation)
-        self._edges = np.flatnonzero(np.diff(observation, prepend=-1))
-        self._to_percent = 100 / np.abs(self.counts)
-        self.groups = [slice(a, b) for a, b in zip(self._edges, [*self._edges[1:], len(counts)], strict=True)]
+        self._edges = np.append(np.flatnonzero(np.diff(observation, prepend=-1)), len(counts))
+        self._weights = 100 / np.abs(self.counts)
+        self.groups = [slice(a, b) for a, b in pairwise(self._edges)]
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        return np.asarray((predicted - self.counts) * self._to_percent)
+        return weighted_differences(predicted, self.counts, self._weights)
 
     def total(self, residuals: Floats) -> Floats:
-        largest = np.maximum.reduceat(np.abs(residuals), self._edges, axis=-1)
-        return np.asarray(np.add.reduce(largest, axis=-1) / len(self._edges))
+        return means_of_maxima(residuals, self._edges)
 
     def margin(self, loss: float, freedom: int, tolerance: float) -> float:
         return loss * _NEARLY_EQUAL + 100 * tolerance
@@ -129,10 +139,10 @@ class Poisson(Loss):
         self._exact = float((gammaln(counts + 1) + counts - xlogy(counts, counts)).sum())
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        return deviance.poisson(predicted, self.counts)
+        return poisson_deviances(predicted, self.counts)
 
     def total(self, residuals: Floats) -> Floats:
-        return np.asarray(np.square(residuals).sum(axis=-1) / 2 + self._exact)
+        return np.asarray(sums_of_squares(residuals) / 2 + self._exact)
 
     def in_squares(self, rise: float) -> float:
         return 2 * rise
@@ -152,7 +162,7 @@ class NegativeBinomial(Poisson):
     """With dispersion k, a count's variance is mean + mean^2 / k."""
 
     def residuals(self, predicted: Floats, dispersions: Floats) -> Floats:
-        return deviance.negative_binomial(predicted, self.counts, np.ascontiguousarray(dispersions), self._observation)
+        return negative_binomial_deviances(predicted, self.counts, np.ascontiguousarray(dispersions), self._observation)
 
     def scatter(self, loss: float, freedom: int) -> float:
         return 1.0

@@ -20,8 +20,9 @@ _MOST_STORED = 20_000
 """Iterations kept in memory. A longer chain is thinned as it runs."""
 _NEGLIGIBLE_LOG_DENSITY = 8.0
 """A mode whose log density is this far below the best holds no weight to speak of."""
-_MESH_ERROR = 0.2
-"""The error in the log density that the mesh may cause, at nine walkers in ten."""
+_MESH_ERROR, _NEGLIGIBLE_MESH_ERROR = 0.2, 0.05
+"""The error in the log density that the mesh may cause, at nine walkers in ten. The second is for a mesh that is
+coarser than the tolerance calls for."""
 
 
 @dataclass(frozen=True)
@@ -34,17 +35,22 @@ class Chain:
     burn_in: int
     converged: bool
     acceptance: float
+    step: float | None
     level: int
+    """For the curves of the draws, which need more accuracy than the density."""
     mesh_error: float
     rejected: int
     best: Floats
 
 
 class _Density:
-    """The log posterior density in the search space, for many walkers in one compiled call."""
+    """The log posterior density in the search space, for many walkers in one compiled call.
 
-    def __init__(self, objective: Objective, level: int) -> None:
-        self._objective, self.level, self.rejected = objective, level, 0
+    It starts on the coarsest mesh. A point where that fails is solved on the mesh that the tolerance calls for.
+    """
+
+    def __init__(self, objective: Objective, usual_level: int) -> None:
+        self._objective, self.level, self.usual_level, self.rejected = objective, 0, usual_level, 0
         self.best, self._best_loss, self._lock = objective.space.guess, np.inf, threading.Lock()
 
     def __call__(self, points: Floats) -> Floats:
@@ -52,6 +58,8 @@ class _Density:
         if np.count_nonzero(allowed := objective.are_allowed(points)):
             points = points.compress(allowed, axis=0)
             losses = objective.losses(points, self.level)
+            if self.level < self.usual_level and np.count_nonzero(failed := losses == np.inf):
+                losses[failed] = objective.losses(points[failed], self.usual_level)
             self._note(points, losses.tolist())
             densities[allowed] = objective.loss.log_likelihood(losses) + objective.log_prior(points)
         return densities
@@ -104,7 +112,8 @@ def sample(
         burn_in=burn_in * thin,
         converged=converged,
         acceptance=accepted / (iterations * len(points)),
-        level=density.level,
+        step=objective.meshes.step(density.level),
+        level=max(density.level, density.usual_level),
         mesh_error=_mesh_error(objective, walkers.points, density.level) if objective.meshes.finest else mesh_error,
         rejected=density.rejected,
         best=density.best,
@@ -152,11 +161,14 @@ def _mesh_error(objective: Objective, points: Floats, level: int) -> float:
 
 def _refine_mesh(objective: Objective, density: _Density, points: Floats) -> float:
     """Refines the mesh while it distorts the density among the walkers. Returns the distortion that is left."""
-    while (error := _mesh_error(objective, points, density.level)) > _MESH_ERROR:
-        if density.level + 3 > objective.meshes.finest:
-            break
+    while True:
+        error, is_coarse = _mesh_error(objective, points, density.level), density.level < density.usual_level
+        if is_coarse and np.isinf(objective.losses(points, density.level)).any():
+            error = np.inf
+        is_finest = not is_coarse and density.level + 3 > objective.meshes.finest
+        if is_finest or error <= (_NEGLIGIBLE_MESH_ERROR if is_coarse else _MESH_ERROR):
+            return error
         density.level += 1
-    return error
 
 
 def _autocorrelation_times(points: Floats) -> Floats:

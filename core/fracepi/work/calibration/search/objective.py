@@ -74,8 +74,12 @@ class Objective:
         self._start_is_free = start is not None
         layout = self.system.layout
         self._changes = np.delete(layout.piece_starts, layout.first_piece[:-1])
+        lowest_orders = None
+        if orders := [slots[slot] for each in space.variables if each.kind == "order" for slot in each.slots]:
+            lowest_orders = self.system.numbers.copy()
+            lowest_orders[orders] = self.numbers(np.zeros((1, len(space.names))))[0, orders]
         self.meshes, self._search_solver = meshes_for_search(
-            self.system, self.solver, self.days - (start.low if start else 0), orders_vary="order" in kinds
+            self.system, self.solver, self.days - (start.low if start else 0), lowest_orders
         )
 
     def numbers(self, points: Floats) -> Floats:

@@ -1,13 +1,51 @@
-"""The deviance residuals of counts. They are compiled, since in NumPy they would take longer than the solver."""
+"""The arithmetic of the losses.
+
+It is compiled, since in NumPy it would take as long as the solver, and hand over the GIL at every operation.
+"""
 
 import math
 
 import numpy as np
 
 from fracepi.arrays import Floats, Integers
-from fracepi.solvers.jit import entry_point, stepping
+from fracepi.solvers.jit import brief_entry_point, entry_point, stepping
 
 _SMALLEST_MEAN = 1e-6
+
+
+@brief_entry_point
+def weighted_differences(predicted: Floats, counts: Floats, weights: Floats) -> Floats:
+    residuals = np.empty(predicted.shape)
+    for point in range(len(predicted)):
+        for at in range(len(counts)):
+            residuals[point, at] = (predicted[point, at] - counts[at]) * weights[at]
+    return residuals
+
+
+@brief_entry_point
+def sums_of_squares(residuals: Floats) -> Floats:
+    sums = np.empty(len(residuals))
+    for point in range(len(residuals)):
+        total = 0.0
+        for at in range(residuals.shape[1]):
+            total += residuals[point, at] * residuals[point, at]
+        sums[point] = total
+    return sums
+
+
+@brief_entry_point
+def means_of_maxima(residuals: Floats, edges: Integers) -> Floats:
+    """Of the absolute values between each edge and the next. NaN for a row that begins with one."""
+    means = np.empty(len(residuals))
+    for point in range(len(residuals)):
+        total = 0 * residuals[point, 0]
+        for group in range(len(edges) - 1):
+            largest = 0.0
+            for at in range(edges[group], edges[group + 1]):
+                largest = max(largest, abs(residuals[point, np.uint64(at)]))
+            total += largest
+        means[point] = total / (len(edges) - 1)
+    return means
 
 
 @stepping
@@ -40,7 +78,7 @@ def _stirling_error(x: float) -> float:
 
 
 @entry_point
-def poisson(predicted: Floats, counts: Floats) -> Floats:
+def poisson_deviances(predicted: Floats, counts: Floats) -> Floats:
     """[point, count]"""
     residuals = np.empty(predicted.shape)
     for point in range(len(predicted)):
@@ -53,7 +91,9 @@ def poisson(predicted: Floats, counts: Floats) -> Floats:
 
 
 @entry_point
-def negative_binomial(predicted: Floats, counts: Floats, dispersions: Floats, observation: Integers) -> Floats:
+def negative_binomial_deviances(
+    predicted: Floats, counts: Floats, dispersions: Floats, observation: Integers
+) -> Floats:
     """Even an exact fit is less likely than under Poisson, the more so the smaller k is. That is one more residual."""
     residuals = np.empty((len(predicted), len(counts) + 1))
     for point in range(len(predicted)):
