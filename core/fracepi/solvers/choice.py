@@ -25,8 +25,10 @@ _STEP_WORK = {False: 8.0, True: 4.0}
 """Of one step of ABM for one state of one of eight sets, in collocation's units. By whether there is no memory."""
 _WALKED = 10
 """How many times as much it is where ABM has to walk a tape, one set at a time."""
-_MARGIN = 1.5
-"""Collocation is chosen where it counts this many times less, which allows for its error estimate and for the count."""
+_FIRST_LEVEL = 1
+"""Of collocation. It is at least as accurate as the step of ABM that costs as much."""
+_MARGIN = 1.3
+"""Collocation is chosen where it counts this many times less, since the counts are rough."""
 
 
 def _steps_at_par(system: System, numbers: Floats, end: float, *, memoryless: bool) -> float:
@@ -34,7 +36,7 @@ def _steps_at_par(system: System, numbers: Floats, end: float, *, memoryless: bo
     model = system.model
     has_lanes = isinstance(model, FlowModel) and model.unit_days == 1
     step_work = len(model.compartments) * _STEP_WORK[memoryless] * (1 if has_lanes else _WALKED)
-    return _MARGIN * AdaptiveMeshes(system).work(numbers, end) / step_work
+    return _MARGIN * AdaptiveMeshes(system).work(_FIRST_LEVEL, numbers, end) / step_work
 
 
 def quicker_solver(system: System, typical: Floats, solver: Solver, times: Floats) -> Solver:
@@ -66,7 +68,7 @@ class QuickerMeshes:
         if level < self.first_adaptive:
             return self.uniform.run(level, sets, times, series)
         # A level of collocation gains as much as two of ABM.
-        return self.adaptive.run((level - self.first_adaptive) // 2, sets, times, series)
+        return self.adaptive.run(_FIRST_LEVEL + (level - self.first_adaptive) // 2, sets, times, series)
 
     def level_of(self, solution: Solution) -> int:
         return self.uniform.level_of(solution)

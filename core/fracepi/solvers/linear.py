@@ -33,12 +33,13 @@ def solve_in_place(system: Floats) -> None:
 @compiled
 def eigenvalues(matrix: Floats) -> Floats:
     """[eigenvalue, real and imaginary part] of the square that the rows begin with. All NaN unless it is finite."""
-    size, nothing = len(matrix), 0.0
+    size, is_finite = len(matrix), True
     square, found = np.empty((size, size), np.complex128), np.full((size, 2), math.nan)
     for row in range(size):
         for column in range(size):
-            square[row, column], nothing = matrix[row, column], nothing + 0 * matrix[row, column]
-    if nothing == 0:
+            square[row, column] = matrix[row, column]
+            is_finite &= math.isfinite(matrix[row, column])
+    if is_finite:
         for index, value in enumerate(np.linalg.eigvals(square)):
             found[index, 0], found[index, 1] = value.real, value.imag
     return found

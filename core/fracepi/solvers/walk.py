@@ -52,8 +52,8 @@ def evaluate(tape: Tape, values: Floats, first: int, stop: int) -> None:
 
 
 @stepping
-def evaluate_lanes(tape: Tape, registers: Floats) -> None:
-    """The steps that vary, at eight points. `registers` is [register, lane]."""
+def evaluate_lanes(tape: Tape, registers: Floats, is_new_time: bool) -> None:
+    """The steps that vary, at eight points. `registers` is [register, lane], and keeps the functions of the time."""
     for step in range(tape.first_varying, len(tape.steps)):
         operation, a, b, result = step_of(tape, step)
         left, right = load(registers, a, 0), load(registers, b, 0)
@@ -63,7 +63,7 @@ def evaluate_lanes(tape: Tape, registers: Floats) -> None:
             store(registers, result, 0, left + right if operation == op.ADD else left - right)
         elif operation == op.DIVIDE:
             store(registers, result, 0, left / right)
-        else:
+        elif is_new_time or tape.depends[result] != op.ON_TIME:
             for lane in range(LANES):
                 registers[result, lane] = apply(operation, registers[a, lane], registers[b, lane])
 

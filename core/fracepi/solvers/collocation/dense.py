@@ -51,14 +51,25 @@ def write_row(stages: Stages, reported: Integers, x: float, rows: Floats, row: i
         )
 
 
+@inlined
+def _risen(scratch: Floats, row: int, x: float) -> float:
+    return float(total(weights_at(x) * load(scratch, row, 0)))
+
+
 @stepping
-def _crossing(scratch: Floats, row: int, level: float, low: float, high: float, is_rising: bool) -> float:
-    """By bisection, where a row's polynomial has risen by `level` from the start."""
-    for _ in range(44):
-        middle = (low + high) / 2
-        is_past = (total(weights_at(middle) * load(scratch, row, 0)) > level) == is_rising
-        low, high = (low, middle) if is_past else (middle, high)
-    return high
+def _crossing(scratch: Floats, row: int, level: float, far: float, near: float) -> float:
+    """Where a row's polynomial has risen by `level` from the start, between two points. By the Illinois method."""
+    at_far, at_near = _risen(scratch, row, far) - level, _risen(scratch, row, near) - level
+    if (at_far > 0) == (at_near > 0):
+        return near if abs(at_near) <= abs(at_far) else far  # Rounding has moved it onto one of them.
+    for _ in range(60):
+        move = (far - near) * (at_near / (at_near - at_far))
+        value = _risen(scratch, row, near + move) - level
+        far, at_far = (far, at_far / 2) if (value > 0) == (at_near > 0) else (near, at_near)
+        near, at_near = near + move, value
+        if abs(move) < 1e-14:
+            break
+    return near
 
 
 @stepping
@@ -87,11 +98,11 @@ def note_step(
                     scratch[_SLOPES, node] + slope,
                 )
                 if slope_before * slope_now < 0:
-                    before = _crossing(scratch, _SLOPES, -slope, before, x, slope_now > 0)
-                    value_before = start + total(weights_at(before) * load(scratch, _RISES, 0))
+                    before = _crossing(scratch, _SLOPES, -slope, before, x)
+                    value_before = start + _risen(scratch, _RISES, before)
                     note(extrema, series, value_before, begins + before * (ends - begins))
                 if value < 1 <= value_before and extrema[_END_TIME, series] == math.inf:
-                    passes = _crossing(scratch, _RISES, 1 - start, before, x, value > value_before)
+                    passes = _crossing(scratch, _RISES, 1 - start, before, x)
                     extrema[_END_TIME, series] = begins + passes * (ends - begins)
                 before, value_before, slope_before = x, value, slope_now
         note(extrema, series, stages.registers[register, LANES - 1], ends)

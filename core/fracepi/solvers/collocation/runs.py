@@ -101,9 +101,9 @@ class AdaptiveMeshes:
         outputs = self._outputs(level, sets, times, series)
         return Runs(outputs.rows, outputs.extrema, outputs.counts[:, 0] == SOLVED)
 
-    def work(self, numbers: Floats, end: float) -> float:
-        """Of a run at level 0, in about nanoseconds. They are counted, and not timed. Infinite if the run fails."""
-        outputs = self._outputs(0, numbers[np.newaxis], np.array([0, end]), self.system.model.states[:1])
+    def work(self, level: int, numbers: Floats, end: float) -> float:
+        """Of a run, in about nanoseconds. They are counted, and not timed. Infinite if the run fails."""
+        outputs = self._outputs(level, numbers[np.newaxis], np.array([0.0, end]), self.system.model.states[:1])
         status, _, work, *_ = outputs.counts[0].tolist()
         return work if status == SOLVED else math.inf
 

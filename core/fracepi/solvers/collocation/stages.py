@@ -132,10 +132,10 @@ def _is_defined(stages: Stages, tape: Tape) -> bool:
 
 
 @stepping
-def _evaluate(stages: Stages, tape: Tape, tolerance: float) -> bool:
+def _evaluate(stages: Stages, tape: Tape, tolerance: float, is_new_time: bool) -> bool:
     """A state that is below zero by no more than its error must not make a root of it undefined."""
     registers = stages.registers
-    walk.evaluate_lanes(tape, registers)
+    walk.evaluate_lanes(tape, registers, is_new_time)
     if _is_defined(stages, tape):
         return True
     for state in range(len(tape.slopes)):
@@ -143,7 +143,7 @@ def _evaluate(stages: Stages, tape: Tape, tolerance: float) -> bool:
         error += 0.01 * max(highest(load(registers, state, 0)), 0.0)
         for node in range(LANES):
             registers[state, node] = 0.0 if -error < registers[state, node] < 0 else registers[state, node]
-    walk.evaluate_lanes(tape, registers)
+    walk.evaluate_lanes(tape, registers, False)
     return _is_defined(stages, tape)
 
 
@@ -177,7 +177,7 @@ def iterate(
         for state in range(states):
             local = combined(operators.scaled, operators.of_state[state] * LANES, slopes, state)
             store(registers, state, 0, load(stages.known, state, 0) + local)
-        if not _evaluate(stages, tape, tolerance):
+        if not _evaluate(stages, tape, tolerance, iteration == 1):
             return UNDEFINED if iteration == 1 else DIVERGED, iteration
         for state in range(states):
             store(changes, state, 0, load(registers, tape.slopes[state], 0) - load(slopes, state, 0))
