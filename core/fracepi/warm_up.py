@@ -81,7 +81,8 @@ def _fill_the_cache() -> None:
         for name, calls in _PARTS.items():
             if not jit.is_cached(partial(_use, calls)):
                 command = [sys.executable, "-P", "-m", __name__, name]
-                running.enter_context(subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+                # With the file as its input, each keeps the lock even if this process is stopped.
+                running.enter_context(subprocess.Popen(command, stdin=this_file, stderr=subprocess.DEVNULL))
 
 
 def warm_up(*, fits: bool = True) -> None:

@@ -23,7 +23,7 @@ from tests.cases import fit_request, outbreak, validation, with_parameters, wors
 def test_the_solver_for_many_samples(scenario, method):
     scenario = Scenario.model_validate(scenario)
     system = System(scenario)
-    assert quicker_solver(system, system.numbers, scenario.solver, np.arange(201.0)).method == method
+    assert quicker_solver(system, system.numbers[np.newaxis], scenario.solver, np.arange(201.0)).method == method
 
 
 def test_the_finest_levels_of_a_search_are_no_less_accurate_than_their_step():

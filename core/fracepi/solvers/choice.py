@@ -3,7 +3,6 @@
 The costs are counted and never timed, so a request has the same answer on any machine.
 """
 
-import contextlib
 import math
 from dataclasses import dataclass
 
@@ -39,17 +38,23 @@ def _steps_at_par(system: System, numbers: Floats, end: float, *, memoryless: bo
     return _MARGIN * AdaptiveMeshes(system).work(_FIRST_LEVEL, numbers, end) / step_work
 
 
-def quicker_solver(system: System, typical: Floats, solver: Solver, times: Floats) -> Solver:
-    """For solving many sets to the tolerance, judged by a typical one."""
-    if not solver.is_open() or not system.are_possible(typical[np.newaxis])[0]:
+def quicker_solver(system: System, trials: Floats, solver: Solver, times: Floats) -> Solver:
+    """For solving many sets to the tolerance, judged by a few of them. ABM gets as long as collocation needs."""
+    if not solver.is_open():
         return solver
-    steps = _steps_at_par(system, typical, float(times[-1]), memoryless=set(system.orders(typical)) == {1})
-    if math.isinf(steps):
-        return solver
-    with contextlib.suppress(SolverError), limits.changed(max_steps=min(math.ceil(steps), limits.current().max_steps)):
-        if StepHalving(system, solver, times).batch(typical[np.newaxis])(0).report.error_estimate <= solver.tolerance:
-            return solver
-    return solver.by("collocation")
+    trials, end = trials[system.are_possible(trials)], float(times[-1])
+    at_par = [_steps_at_par(system, each, end, memoryless=set(system.orders(each)) == {1}) for each in trials]
+    steps_left, halving = sum(filter(math.isfinite, at_par)), StepHalving(system, solver, times)
+    for numbers in trials[np.isfinite(at_par)]:
+        try:
+            with limits.changed(max_steps=min(math.ceil(steps_left), limits.current().max_steps)):
+                report = halving.batch(numbers[np.newaxis])(0).report
+        except SolverError:
+            return solver.by("collocation")
+        steps_left -= end / (report.step or end)
+        if report.error_estimate > solver.tolerance or steps_left <= 0:
+            return solver.by("collocation")
+    return solver
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ from fracepi.solvers.system import System
 from fracepi.work.sensitivity.types import SensitivityRequest
 
 _MOST_CURVES, _MOST_TIMES = 10_000, 128
+_TRIALS = 8
+"""The samples on which the solver is chosen."""
 _MOST_NUMBERS = 4_000_000
 """In the parameter sets that are in memory together."""
 
@@ -77,8 +79,7 @@ def solve(request: SensitivityRequest, values: Floats, progress: Progress) -> So
         found = solve_each(system, sets, solver, times, keep, progress)
         outcomes.update({run: found.get(at) or system.why_impossible(sets[at]) for at, run in enumerate(runs)})
 
-    (typical,) = system.sets_with(variables, np.median(values, axis=0, keepdims=True))
-    solver = quicker_solver(system, typical, scenario.solver, times)
+    solver = quicker_solver(system, system.sets_with(variables, values[:_TRIALS]), scenario.solver, times)
     together, allowed = max(_MOST_NUMBERS // len(system.numbers), 1), limits.current()
     # A batch is solved at every step that one of its sets needs, so near samples are put side by side.
     alike = KDTree(values / (np.ptp(values, axis=0) + 1e-300), leafsize=8).indices

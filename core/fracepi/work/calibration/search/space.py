@@ -52,7 +52,7 @@ def _scale(variable: Variable) -> tuple[float, float, float]:
 def _values(points: Floats, table: Floats) -> Floats:
     """`table` has a row for each coordinate, as `Space` lays it out."""
     values = np.empty(points.shape)
-    for at in range(points.shape[1]):
+    for at in range(len(table)):
         low, high, upper, origin, span, shift, is_logged, is_signed = table[at]
         for which in range(len(points)):
             point = points[which, at]
@@ -114,7 +114,7 @@ class Space:
         return (self._warp(np.clip(values, self._low, self._high)) - self._origin) / self._span
 
     def values(self, points: Floats) -> Floats:
-        rows = np.ascontiguousarray(points if points.ndim == 2 else points.reshape(-1, len(self.names) or 1), float)
+        rows = np.ascontiguousarray(points.reshape(math.prod(points.shape[:-1]), len(self.names)), float)
         return _values(rows, self._table).reshape(points.shape)
 
     def contains(self, points: Floats) -> Flags:
