@@ -16,11 +16,13 @@ LENGTH_IN_TAUS = 50
 """emcee's rule for a chain that is long enough to trust its own autocorrelation time."""
 _WARM_UP_ROUNDS, _ROUND = 4, 100
 _FIRST_CHECK = 500
+_STATES_IN_A_TAU = 15
+"""More would add nothing to the estimate of the autocorrelation time."""
 _MOST_STORED = 20_000
 """Iterations kept in memory. A longer chain is thinned as it runs."""
 _NEGLIGIBLE_LOG_DENSITY = 8.0
 """A mode whose log density is this far below the best holds no weight to speak of."""
-_MESH_ERROR, _NEGLIGIBLE_MESH_ERROR = 0.2, 0.05
+_MESH_ERROR, _NEGLIGIBLE_MESH_ERROR = 0.2, 0.1
 """The error in the log density that the mesh may cause, at nine walkers in ten. The second is for a mesh that is
 coarser than the tolerance calls for."""
 
@@ -99,7 +101,8 @@ def sample(
         walkers, kept, more = advance(density, walkers, -(-(target - iterations) // thin), thin, rng, report)
         chain, accepted = np.concatenate([chain, kept]), accepted + more
         iterations, burn_in = len(chain) * thin, len(chain) // 5
-        previous, times = times, thin * _autocorrelation_times(chain[burn_in:])
+        every = max(int(times.min() / thin / _STATES_IN_A_TAU), 1) if np.isfinite(times).all() else 1
+        previous, times = times, thin * every * _autocorrelation_times(chain[burn_in::every])
         is_steady = (np.abs(times - previous) < 0.15 * times).all()
         converged = bool(is_steady and (len(chain) - burn_in) * thin >= LENGTH_IN_TAUS * times.max())
         if converged or iterations >= most_iterations:
