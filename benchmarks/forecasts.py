@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fracepi
-from benchmarks.peers import by_numpy
+from benchmarks.speed.peers import by_numpy
 from benchmarks.timing import interleaved
 from fracepi.data.dataset import ReadOptions
 from fracepi.data.reading import read_file

@@ -35,12 +35,12 @@ _MOVES = """async (label) => {
 CASES = [("seir", "order"), ("santos-case-1", "infectious_days"), ("age-groups", "beta")]
 
 
-def move_to_redraw(service):
+def move_to_redraw(bench):
     if not shutil.which("chromium"):
         return
     with launched() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 900})
-        page.goto(f"http://127.0.0.1:{service.port}/")
+        page.goto(f"http://127.0.0.1:{bench.service.port}/")
         for model, label in CASES:
             page.get_by_label("Model").select_option(model)
             page.wait_for_url(f"**model={model}&**")
