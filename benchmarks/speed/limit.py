@@ -10,7 +10,7 @@ import fracepi
 from benchmarks.speed import peers
 from benchmarks.speed.problems import SMOOTH
 from benchmarks.timing import interleaved, shown
-from fracepi.solvers.collocation.runs import TIGHTENING, Task, density_for, run_one
+from fracepi.solvers.collocation.meshes import TIGHTENING, Task, density_for, run_one
 from fracepi.solvers.fixed_step.memory import STRIDE
 from fracepi.solvers.fixed_step.quadrature import place_nodes
 from fracepi.solvers.fixed_step.schemes import Scheme

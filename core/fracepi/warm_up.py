@@ -47,7 +47,6 @@ def _fit() -> None:
     objective, points = search.objective, search.objective.space.guess[np.newaxis].repeat(8, axis=0)
     search.descend(points[0], 0, unreported, tolerance=1)
     objective.are_allowed(points)
-    objective.system.are_possible(objective.numbers(points))
     for kind in LOSSES.values():
         loss = kind(np.ones(1), np.zeros(1, int))
         loss.total(loss.residuals(np.ones((1, 1)), np.ones((1, 1))))
@@ -55,15 +54,16 @@ def _fit() -> None:
     ensemble.advance(lambda each: np.zeros(len(each)), walkers, 1, 1, np.random.default_rng(0), unreported)
 
 
-def _reproduction_number() -> None:
+def _judge_sets() -> None:
     system = System(Scenario.model_validate(_EQUATIONS))
     system.r0(system.numbers[np.newaxis])
+    system.are_possible(system.numbers[np.newaxis])
 
 
 _PARTS: dict[str, list[Callable[[], None]]] = {
     "fixed_step": [partial(_simulate, "abm"), _fit],
     "collocation": [partial(_simulate, "collocation")],
-    "others": [_reproduction_number, partial(_simulate, "series")],
+    "others": [_judge_sets, partial(_simulate, "series")],
 }
 
 

@@ -11,11 +11,10 @@ import numpy as np
 from fracepi import limits
 from fracepi.arrays import Floats
 from fracepi.errors import SolverError
-from fracepi.models.flows import FlowModel
 from fracepi.schema.solver import Solver
 from fracepi.solvers.base import Meshes
-from fracepi.solvers.collocation.runs import AdaptiveMeshes
-from fracepi.solvers.fixed_step.meshes import UniformMeshes
+from fracepi.solvers.collocation.meshes import AdaptiveMeshes
+from fracepi.solvers.fixed_step.meshes import UniformMeshes, has_flow_table
 from fracepi.solvers.fixed_step.step_halving import StepHalving
 from fracepi.solvers.solution import Runs, Solution
 from fracepi.solvers.system import System
@@ -33,8 +32,7 @@ _MARGIN = 1.3
 def _steps_at_par(system: System, numbers: Floats, end: float, *, memoryless: bool) -> float:
     """The steps of ABM beyond which collocation is quicker. Infinite where that fails."""
     model = system.model
-    has_lanes = isinstance(model, FlowModel) and model.unit_days == 1
-    step_work = len(model.compartments) * _STEP_WORK[memoryless] * (1 if has_lanes else _WALKED)
+    step_work = len(model.compartments) * _STEP_WORK[memoryless] * (1 if has_flow_table(model) else _WALKED)
     return _MARGIN * AdaptiveMeshes(system).work(_FIRST_LEVEL, numbers, end) / step_work
 
 

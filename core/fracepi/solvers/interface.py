@@ -15,8 +15,8 @@ from fracepi.schema.scenario import OpenScenario, Scenario
 from fracepi.schema.solver import Solver, SolverMethod
 from fracepi.solvers import choice
 from fracepi.solvers.base import Integrator, Meshes
+from fracepi.solvers.collocation.meshes import AdaptiveMeshes
 from fracepi.solvers.collocation.refinement import MeshHalving
-from fracepi.solvers.collocation.runs import AdaptiveMeshes
 from fracepi.solvers.cores import on_all_cores
 from fracepi.solvers.fixed_step import meshes
 from fracepi.solvers.fixed_step.step_halving import StepHalving

@@ -16,8 +16,8 @@ from fracepi.schema.solver import Solver
 from fracepi.schema.summary import SolverReport
 from fracepi.solvers.collocation import history, pulses
 from fracepi.solvers.collocation.failures import error_of
+from fracepi.solvers.collocation.meshes import TIGHTENING, WORK_OF_A_STEP, Task, density_for, registers_of, run_one
 from fracepi.solvers.collocation.run import OUT_OF_WORK, SOLVED
-from fracepi.solvers.collocation.runs import TIGHTENING, WORK_OF_A_STEP, Task, density_for, registers_of, run_one
 from fracepi.solvers.jit import finite_entry_point
 from fracepi.solvers.solution import Extrema, Solution
 from fracepi.solvers.system import System

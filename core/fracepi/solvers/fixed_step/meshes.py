@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -42,9 +42,14 @@ _NONE = np.zeros(0, dtype=np.int64)
 _NO_TAPE = Recorder(0, 0).finish([], [], {}, {}).tape
 
 
+def has_flow_table(model: Model) -> TypeGuard[FlowModel]:
+    """Otherwise the kernel walks its tape, for one set at a time."""
+    return isinstance(model, FlowModel) and model.unit_days == 1
+
+
 @functools.lru_cache(maxsize=256)
 def _select(model: Model, series: tuple[str, ...]) -> _Selection:
-    if isinstance(model, FlowModel) and model.unit_days == 1:
+    if has_flow_table(model):
         states, is_slope = zip(*(model.places[name] for name in series), strict=True)
         kept, table = np.union1d(range(len(model.compartments)), states), flow_table(model)
         table = table._replace(effect=np.ascontiguousarray(table.effect[:, kept]))

@@ -46,6 +46,7 @@ class Prior:
 
 
 # Chosen for the least interval score over weekly origins in ten countries, pooled.
+# docs/reference/forecast-skill.md has the figures.
 TARGET_ALONE = Prior(
     r_centre=-0.04,
     r_spread=0.097,

@@ -53,7 +53,9 @@ class _Density:
 
     def __init__(self, objective: Objective, usual_level: int) -> None:
         self._objective, self.level, self.usual_level, self.rejected = objective, 0, usual_level, 0
-        self.best, self._best_loss, self._lock = objective.space.guess, np.inf, threading.Lock()
+        self._lock = threading.Lock()
+        self.best: tuple[float, list[float]] = np.inf, objective.space.guess.tolist()
+        """The lowest loss and its point. Of equal losses, the same point wins whichever thread comes first."""
 
     def __call__(self, points: Floats) -> Floats:
         objective, densities = self._objective, np.full(len(points), -np.inf)
@@ -69,11 +71,8 @@ class _Density:
     def _note(self, points: Floats, losses: list[float]) -> None:
         with self._lock:
             self.rejected += losses.count(np.inf)
-            # Of equal losses, the same point wins whichever thread comes first.
-            if (lowest := min(losses)) <= self._best_loss and lowest < np.inf:
-                found = lowest, points[losses.index(lowest)].tolist()
-                self._best_loss, best = min(found, (self._best_loss, self.best.tolist()))
-                self.best = np.array(best)
+            if (lowest := min(losses)) < np.inf:
+                self.best = min(self.best, (lowest, points[losses.index(lowest)].tolist()))
 
 
 def walkers_for(dimensions: int) -> int:
@@ -119,7 +118,7 @@ def sample(
         level=max(density.level, density.usual_level),
         mesh_error=_mesh_error(objective, walkers.points, density.level) if objective.meshes.finest else mesh_error,
         rejected=density.rejected,
-        best=density.best,
+        best=np.array(density.best[1]),
     )
 
 

@@ -59,6 +59,10 @@ class Side:
     def within(self, rise: float) -> list[Step]:
         return [step for step in self.steps if step.rise <= rise]
 
+    def extent(self, rise: float) -> float:
+        """To the interval's end, or to the furthest fit within this rise."""
+        return max([self.end or 0, *(step.distance for step in self.within(rise))])
+
 
 class Profiler:
     def __init__(self, search: Search, optima: Sequence[Optimum]) -> None:
@@ -88,19 +92,16 @@ class Profiler:
         sides = on_all_cores(self._side, tasks, part(progress, 0, 0.9))
         # One profile may have met a good fit that lies beyond the end of another, which is then walked again.
         self._good += [step.optimum.point for side in sides for step in side.within(_SURELY_INSIDE * self.reach)[-1:]]
-        short = [
-            at for at, side in enumerate(sides) if self._furthest_good(*tasks[at])[1] > self._extent(side, tasks[at][0])
-        ]
-        for at, side in zip(
-            short, on_all_cores(self._side, [tasks[at] for at in short], part(progress, 0.9, 1)), strict=True
-        ):
+        short = [at for at, side in enumerate(sides) if self._ends_short(side, tasks[at][0])]
+        again = on_all_cores(self._side, [tasks[at] for at in short], part(progress, 0.9, 1))
+        for at, side in zip(short, again, strict=True):
             sides[at] = side
         return list(zip(sides[::2], sides[1::2], strict=True))
 
-    def _extent(self, side: Side, quantity: Quantity) -> float:
-        """How far the interval is known to reach, with a little to spare."""
-        reached = max([side.end or 0, *(step.distance for step in side.within(self.reach))])
-        return (1 + _CLOSE) * reached + 1e-6 * quantity.noticeable
+    def _ends_short(self, side: Side, quantity: Quantity) -> bool:
+        """Of a good fit that is known, by more than the accuracy of an end."""
+        _, distance = self._furthest_good(quantity, side.direction)
+        return distance > (1 + _CLOSE) * side.extent(self.reach) + 1e-6 * quantity.noticeable
 
     def _furthest_good(self, quantity: Quantity, direction: int) -> tuple[Floats, float]:
         """With its distance. Any fit that is good enough lies within the interval, whatever lies between."""

@@ -57,14 +57,12 @@ def _values(points: Floats, table: Floats) -> Floats:
         for which in range(len(points)):
             point = points[which, at]
             warped = origin + point * span
-            # Rounded, so that an order of 1 comes back as exactly 1.
-            value = (
-                math.exp(warped) - shift
-                if is_logged
-                else shift * math.sinh(warped)
-                if is_signed
-                else np.rint(warped * 1e13) / 1e13
-            )
+            if is_logged:
+                value = math.exp(warped) - shift
+            elif is_signed:
+                value = shift * math.sinh(warped)
+            else:
+                value = np.rint(warped * 1e13) / 1e13  # So that an order of 1 comes back as exactly 1.
             values[which, at] = low if point <= 0 or value < low else high if point >= upper or value > high else value
     return values
 

@@ -59,8 +59,7 @@ def loosely_known(objective: Objective, profiles: dict[str, Profiled], chain: Ch
             width = high - low
         else:
             sides = profiles[variable.name].sides
-            reached = [max([side.end or 0, *(step.distance for step in side.within(margin))]) for side in sides]
-            cut_off, width = [side.end is None for side in sides], sum(reached)
+            cut_off, width = [side.end is None for side in sides], sum(side.extent(margin) for side in sides)
         most = (_TOO_WIDE, _TOO_WIDE_IF_CUT_OFF, 1)[sum(cut_off)]
         if variable.kind != "dispersion" and width >= 0.999 * most * space.noticeable_difference[index]:
             found.append(variable.name)

@@ -35,7 +35,7 @@ class Task(NamedTuple):
     density: int
 
 
-class Run(NamedTuple):
+class Outcome(NamedTuple):
     rows: Floats
     extrema: Floats
     mesh: Floats
@@ -61,7 +61,7 @@ def density_for(tolerance: float) -> int:
 
 
 def _solve(
-    task: Task, sets: Floats, tolerance: float, most_work: float, earlier: Run | None, room: int
+    task: Task, sets: Floats, tolerance: float, most_work: float, earlier: Outcome | None, room: int
 ) -> tuple[kernel.Outputs, Floats]:
     """`room` is for the mesh. Also returns the registers of the last step that was tried."""
     (system, times, series, density), count, tape = task, len(sets), task.system.model.lowered.tape
@@ -76,7 +76,7 @@ def _solve(
     return kernel.Outputs(*outputs), registers
 
 
-def run_one(task: Task, numbers: Floats, tolerance: float, most_work: float, earlier: Run | None = None) -> Run:
+def run_one(task: Task, numbers: Floats, tolerance: float, most_work: float, earlier: Outcome | None = None) -> Outcome:
     """Every step of an earlier run is halved at least."""
     room = _FIRST_ROOM
     while True:
@@ -86,7 +86,7 @@ def run_one(task: Task, numbers: Floats, tolerance: float, most_work: float, ear
         status, time, work, steps, entries, pole = counts[0].tolist()
         if status != MESH_FULL:
             ending = Ending(int(status), time, int(pole), registers, found[0], found[1])
-            return Run(rows[0], extrema[0], mesh[: int(entries)], work, int(steps), ending, found[2], found[3])
+            return Outcome(rows[0], extrema[0], mesh[: int(entries)], work, int(steps), ending, found[2], found[3])
         room *= 64
 
 
